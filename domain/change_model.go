@@ -1,0 +1,172 @@
+package domain
+
+import (
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/grantlog/grantlog/internal/cow"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+type addActions struct{ *pb.AddActions }
+
+func (c addActions) validate() error {
+	if len(c.GetActions()) == 0 {
+		return ErrInvalid.Because("MISSING_FIELD", "actions is empty; name at least one")
+	}
+	return validateEach(validateCatalogAction, "actions", c.GetActions())
+}
+
+func validateCatalogAction(field, name string) error {
+	if err := ValidateAction(field, name); err != nil {
+		return err
+	}
+	if strings.Contains(name, "*") || isOwn(name) {
+		return ErrInvalid.Because("BAD_ACTION", "%s %s must be one action, with no * and outside %s", field, Quote(name), ownPrefix)
+	}
+	return nil
+}
+
+func (addActions) resolve(*execution)           {}
+func (addActions) needs(*execution) need        { return needAdmin }
+func (addActions) privileged(*execution) string { return "" }
+
+func (c addActions) check(x *execution) error {
+	if !x.schema.catalog.Empty() {
+		return nil
+	}
+	listed := compilePatterns(c.GetActions()).exact
+	for _, name := range x.schema.Actions() {
+		if !isOwn(name) && listed[FoldCase(name)] == "" {
+			x.warn("a role names %s, which the new catalog lacks; it is denied to everyone until it is added", name)
+		}
+	}
+	return nil
+}
+
+func (c addActions) apply(d *draft) error {
+	s := d.editSchema()
+	for _, name := range c.GetActions() {
+		if key := cow.KeyOf(FoldCase(name)); !s.catalog.Has(key) {
+			s.catalog.Put(d.owner, key, name)
+		}
+	}
+	return nil
+}
+
+type setOption struct{ *pb.SetOption }
+
+func (c setOption) validate() error {
+	return firstError(ValidateName("name", c.GetName()), validateAttributes("the option's values", c.GetValue()))
+}
+
+func (setOption) resolve(*execution)           {}
+func (setOption) needs(*execution) need        { return needAdmin }
+func (setOption) privileged(*execution) string { return "" }
+func (setOption) check(*execution) error       { return nil }
+
+func (c setOption) apply(d *draft) error {
+	s := d.editSchema()
+	s.options = mergeAttributes(s.options, &structpb.Struct{Fields: map[string]*structpb.Value{c.GetName(): c.GetValue()}})
+	return nil
+}
+
+type setModel struct{ *pb.Model }
+
+func (c setModel) validate() error {
+	errs := []error{
+		validateEach(validateCatalogAction, "protectedPrefixes", c.GetProtectedPrefixes()),
+		Optional(validateCatalogAction, "gate", c.GetGate()),
+		Optional(validateCatalogAction, "lockout", c.GetLockout()),
+		Optional(validateCatalogAction, "seeHidden", c.GetSeeHidden()),
+		externalConditions.validate("external", c.GetExternal()),
+		validateEach(ValidateName, "a role of the model", compileModel(c.Model).roleNames()),
+		validateEach(ValidateName, "exclusiveLists", c.GetExclusiveLists()),
+		validateDistinct("ladder", c.GetLadder()),
+	}
+	var types []string
+	for _, t := range c.GetTypes() {
+		types = append(types, t.GetName())
+		errs = append(errs, ValidateKind("types.name", t.GetName()), validateEach(validatePathPattern, "types.paths", t.GetPaths()))
+	}
+	for _, p := range c.GetPlacements() {
+		errs = append(errs, validateEach(ValidateKind, "placements.to", p.GetTo()), validateEach(ValidateName, "placements.on", p.GetOn()))
+	}
+	return firstError(append(errs, validateDistinct("types", types))...)
+}
+
+func validatePathPattern(field, pattern string) error {
+	if !isPath(pattern) {
+		return ErrInvalid.Because("BAD_PATH", "%s %s must start with /", field, Quote(pattern))
+	}
+	return ValidateResource(field, pattern)
+}
+
+func validateDistinct(field string, names []string) error {
+	seen := map[string]bool{}
+	for _, name := range names {
+		if seen[name] {
+			return ErrInvalid.Because("DUPLICATE", "%s has %s twice; remove one", field, Quote(name))
+		}
+		seen[name] = true
+	}
+	return nil
+}
+
+func (setModel) resolve(*execution)    {}
+func (setModel) needs(*execution) need { return needAdmin }
+
+func (setModel) privileged(*execution) string {
+	return "the model decides who is external, and what users may change"
+}
+
+func (c setModel) check(x *execution) error {
+	next := *x.State
+	next.schema = new(*x.schema)
+	next.schema.model = compileModel(c.Model)
+	for _, name := range next.schema.model.roleNames() {
+		if x.schema.role(name) == nil {
+			return unknownRole(name)
+		}
+	}
+	for _, name := range []string{c.GetGate(), c.GetLockout(), c.GetSeeHidden()} {
+		if name != "" && !x.schema.inCatalog(x.schema.action(name)) {
+			return ErrInvalid.Because("UNKNOWN_ACTION", "the model names %s, which is not in the catalog; correct it, or add it with addActions", name)
+		}
+	}
+	return checkResourcesFit(x.State, &next)
+}
+
+// checkResourcesFit refuses a model under which a stored resource would vanish, or become something else.
+func checkResourcesFit(before, after *State) error {
+	var misfits []string
+	for _, r := range after.resources.All() {
+		switch {
+		case after.schema.ResourceID(r.id) != r.id,
+			r.registered && (after.schema.checkType(r.id) != nil || after.asPrincipal(r.id) != nil),
+			!r.registered && (!after.Exists(r.id) || after.asPrincipal(r.id) != before.asPrincipal(r.id)):
+			misfits = append(misfits, r.id)
+		}
+	}
+	if len(misfits) > 0 {
+		return ErrPrecondition.Because("MODEL_CONFLICT",
+			"the new model's types or letter case do not fit %s (%d resources in all); keep them in the model, or delete them first",
+			slices.Min(misfits), len(misfits))
+	}
+	return nil
+}
+
+// checkType refuses a resource whose type the model does not have.
+func (s *Schema) checkType(id string) error {
+	if len(s.model.types) > 0 && !isPath(id) && s.model.types[KindOf(id)] == nil {
+		return ErrInvalid.Because("UNKNOWN_TYPE", "the model has no type %q, so %s cannot be registered; add the type with setModel", KindOf(id), id)
+	}
+	return nil
+}
+
+func (c setModel) apply(d *draft) error {
+	d.editSchema().model = compileModel(c.Model)
+	return nil
+}

@@ -1,0 +1,170 @@
+package domain
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/grantlog/grantlog/internal/cow"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// checkPrincipalName refuses to make a principal of a name that a registered resource has.
+func (s *State) checkPrincipalName(ids ...string) error {
+	for _, id := range ids {
+		if s.resource(id).isRegistered() && s.schema.model.types[KindOf(id)] == nil {
+			return nameTaken(id, "a registered resource", "a principal")
+		}
+	}
+	return nil
+}
+
+func nameTaken(id, is, cannotBe string) error {
+	return ErrPrecondition.Because("NAME_TAKEN", "%s is %s, so it cannot be %s too; choose another id, or declare the type %q in the model",
+		id, is, cannotBe, KindOf(id))
+}
+
+type putPrincipal struct{ *pb.PutPrincipal }
+
+func (c putPrincipal) validate() error {
+	return firstError(validateStoredPrincipal("id", c.GetId()), validateAttributes("attributes", c.GetAttributes()))
+}
+
+func (putPrincipal) resolve(*execution)      {}
+func (c putPrincipal) needs(*execution) need { return needOver(c.GetId()) }
+
+// needOver returns the right to change or delete a principal. Keys are for admins.
+func needOver(id string) need {
+	if KindOf(id) == KindKey {
+		return needAdmin
+	}
+	return needRootWriter
+}
+
+// update changes p as c says.
+func (c putPrincipal) update(p *principal) *principal {
+	p.registered = true
+	p.external = *cmp.Or(c.External, &p.external)
+	p.disabled = *cmp.Or(c.Disabled, &p.disabled)
+	p.attributes = mergeAttributes(p.attributes, c.GetAttributes())
+	return p
+}
+
+// preview returns the principal as it is, blank if it is not known, and as it would be.
+func (c putPrincipal) preview(s *State) (old, next *principal) {
+	if old = s.principal(c.GetId()); !old.known() {
+		old = &principal{}
+	}
+	return old, c.update(new(*old))
+}
+
+func (c putPrincipal) privileged(x *execution) string {
+	old, next := c.preview(x.State)
+	if old.disabled != next.disabled {
+		if how := x.privilegeOfPrincipal(c.GetId()); how != "" {
+			return how
+		}
+	}
+	mayChangeHalf := old.external != next.external || (old.attributes != next.attributes && x.schema.model.external != nil)
+	if mayChangeHalf && (x.holdsPrivilege(internalKey) || x.holdsPrivilege(externalKey)) {
+		return "grantlog roles depend on who is external"
+	}
+	return x.privilegeOfRebirth(c.GetId())
+}
+
+// privilegeOfPrincipal is for stopping or starting a principal, and with it the keys that it owns.
+func (s *State) privilegeOfPrincipal(id string) string {
+	how := s.privilegeThrough(id)
+	if p := s.principal(id); p != nil {
+		for key := range p.keys.All() {
+			how = cmp.Or(how, s.privilegeThrough(key.String()))
+		}
+	}
+	return how
+}
+
+func (c putPrincipal) check(x *execution) error {
+	_, next := c.preview(x.State)
+	return firstError(x.checkPrincipalName(c.GetId()), validateAttributes("the merged attributes", next.attributes))
+}
+
+func (c putPrincipal) apply(d *draft) error {
+	c.update(d.editPrincipal(c.GetId()))
+	return nil
+}
+
+type deletePrincipal struct{ *pb.DeletePrincipal }
+
+func (c deletePrincipal) validate() error { return validateStoredPrincipal("id", c.GetId()) }
+
+func (deletePrincipal) resolve(*execution)      {}
+func (c deletePrincipal) needs(*execution) need { return needOver(c.GetId()) }
+
+func (c deletePrincipal) privileged(x *execution) string {
+	if !x.principal(c.GetId()).known() {
+		return ""
+	}
+	how := x.privilegeOfPrincipal(c.GetId())
+	for _, id := range x.resourcesEndingWith(c.GetId()) {
+		how = cmp.Or(how, x.privilegeOfDelete(id))
+	}
+	return how
+}
+
+// resourcesEndingWith returns a known principal's personal resources, and its own node if it has one.
+func (s *State) resourcesEndingWith(id string) []string {
+	ids := slices.DeleteFunc(s.principal(id).created.Names(), func(r string) bool { return !s.resource(r).personal })
+	if s.asPrincipal(id) != nil && s.resource(id) != nil {
+		ids = append(ids, id)
+	}
+	return ids
+}
+
+func (c deletePrincipal) check(x *execution) error {
+	if !x.principal(c.GetId()).known() {
+		return x.noEffect("there is no principal %s to delete", c.GetId())
+	}
+	if r := x.resource(c.GetId()); r != nil && x.asPrincipal(c.GetId()) != nil {
+		for _, child := range r.children.Names() {
+			if x.PersonalTo(child) != c.GetId() {
+				return ErrPrecondition.Because("HAS_CHILDREN", "%s lies under %s; move or delete it first, or disable the principal instead", child, c.GetId())
+			}
+		}
+	}
+	return nil
+}
+
+func (c deletePrincipal) apply(d *draft) error {
+	d.deletePrincipal(c.GetId())
+	return nil
+}
+
+// deletePrincipal leaves a record with nothing but the mark that it was deleted.
+func (d *draft) deletePrincipal(id string) {
+	key := cow.KeyOf(id)
+	d.markKeyRevoked(key)
+	if !d.principals.Get(key).known() {
+		return
+	}
+	for _, owned := range d.principals.Get(key).keys.Names() {
+		d.deletePrincipal(owned)
+	}
+	for _, r := range d.resourcesEndingWith(id) {
+		d.deleteSubtree(r)
+	}
+	p := d.principals.Get(key)
+	created, held, members := p.created.Names(), p.held.Names(), p.members.Names()
+	for _, r := range created {
+		d.setCreator(d.editResource(r), "")
+	}
+	for _, r := range held {
+		d.removeGrants(r, id, func(*grant) bool { return true })
+		d.prune(r)
+	}
+	for _, member := range members {
+		d.removeMember(id, member, "")
+	}
+	for _, m := range p.groups {
+		d.removeMember(m.group.String(), id, "")
+	}
+	d.principals.Put(d.owner, key, &principal{key: key, principalFlags: principalFlags{deleted: true}})
+}

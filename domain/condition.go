@@ -1,0 +1,148 @@
+package domain
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"sync"
+
+	"cel.dev/cel-go/cel"
+	"cel.dev/cel-go/common/types"
+	"cel.dev/cel-go/common/types/ref"
+	"cel.dev/cel-go/ext"
+	"google.golang.org/protobuf/types/known/structpb"
+)
+
+const (
+	// conditionCostLimit is in CEL's units, of about one operation each.
+	conditionCostLimit = 100_000
+	// maxCachedConditions bounds the cache only: a condition stays compiled while a grant or a role holds it.
+	maxCachedConditions = 10_000
+)
+
+var (
+	stringList = cel.ListType(cel.StringType)
+	jsonObject = cel.MapType(cel.StringType, cel.DynType)
+)
+
+// A dialect is the variables that one use of CEL sees. Fields are declared one by one, as in "principal.id", so that
+// a misspelt one fails to compile and none is computed unless it is read.
+type dialect struct {
+	env func() (*cel.Env, error)
+
+	mu    sync.Mutex
+	cache map[string]*condition
+}
+
+func newDialect(variables map[string]*cel.Type, more ...cel.EnvOption) *dialect {
+	return &dialect{cache: map[string]*condition{}, env: sync.OnceValues(func() (*cel.Env, error) {
+		// The library versions are pinned because a recorded decision must replay the same in every release.
+		opts := []cel.EnvOption{
+			ext.Strings(ext.StringsVersion(5)), ext.Sets(ext.SetsVersion(0)), cel.OptionalTypes(cel.OptionalTypesVersion(2)),
+			cel.CrossTypeNumericComparisons(true), cel.ASTValidators(cel.ValidateRegexLiterals(),
+				cel.ValidateTimestampLiterals(), cel.ValidateDurationLiterals()),
+		}
+		for name, typ := range variables {
+			opts = append(opts, cel.Variable(name, typ))
+		}
+		return cel.NewEnv(slices.Concat(more, opts)...)
+	})}
+}
+
+// A condition is a CEL expression, compiled on first use.
+type condition struct {
+	source  string
+	compile func() (compiled, error)
+}
+
+type compiled struct {
+	program cel.Program
+	result  *cel.Type
+}
+
+// get returns the condition for source, or nil if source is empty.
+func (d *dialect) get(source string) *condition {
+	if source == "" {
+		return nil
+	}
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	c := d.cache[source]
+	if c == nil {
+		if len(d.cache) >= maxCachedConditions {
+			clear(d.cache)
+		}
+		c = &condition{source, sync.OnceValues(func() (compiled, error) { return d.compile(source) })}
+		d.cache[source] = c
+	}
+	return c
+}
+
+func (d *dialect) compile(source string) (compiled, error) {
+	env, err := d.env()
+	if err != nil {
+		return compiled{}, err
+	}
+	ast, issues := env.Compile(source)
+	if issues.Err() != nil {
+		first := issues.Errors()[0]
+		message := strings.TrimSuffix(first.Message, " (in container '')")
+		return compiled{}, fmt.Errorf("%s, at line %d, column %d", message, first.Location.Line(), first.Location.Column()+1)
+	}
+	program, err := env.Program(ast, cel.CostLimit(conditionCostLimit), cel.EvalOptions(cel.OptOptimize))
+	return compiled{program, ast.OutputType()}, err
+}
+
+// validate refuses a source that does not compile or cannot give true or false. An empty one is fine.
+func (d *dialect) validate(field, source string) error {
+	return d.validateAs(cel.BoolType, field, source)
+}
+
+func (d *dialect) validateAs(want *cel.Type, field, source string) error {
+	if err := validateText(field, source); err != nil || source == "" {
+		return err
+	}
+	c, err := d.get(source).compile()
+	if err != nil {
+		return ErrInvalid.Because("BAD_CONDITION", "%s %s is not a valid condition: %v", field, Quote(source), err)
+	}
+	if !want.IsAssignableType(c.result) && !c.result.IsExactType(cel.DynType) {
+		return ErrInvalid.Because("BAD_CONDITION", "%s %s gives a %s, and must give a %s", field, Quote(source), c.result, want)
+	}
+	return nil
+}
+
+func (c *condition) value(vars variables) (ref.Val, error) {
+	compiled, err := c.compile()
+	if err != nil {
+		return nil, err
+	}
+	v, _, err := compiled.program.Eval(vars)
+	return v, err
+}
+
+// holds evaluates the condition. On an error, the caller must choose the answer that gives less access.
+func (c *condition) holds(vars variables) (bool, error) {
+	v, err := c.value(vars)
+	if err != nil {
+		return false, err
+	}
+	b, ok := v.(types.Bool)
+	if !ok {
+		return false, fmt.Errorf("it gave a %s, not true or false", v.Type().TypeName())
+	}
+	return bool(b), nil
+}
+
+// variables is a cel.Activation. It returns nil for a name that it does not have.
+type variables func(name string) any
+
+func (v variables) ResolveName(name string) (any, bool) {
+	value := v(name)
+	if s, ok := value.(*structpb.Struct); ok && s == nil {
+		return &structpb.Struct{}, true
+	}
+	return value, value != nil
+}
+
+func (variables) Parent() cel.Activation { return nil }

@@ -1,0 +1,121 @@
+package domain
+
+import (
+	"maps"
+	"strings"
+
+	"cel.dev/cel-go/cel"
+	"google.golang.org/protobuf/types/known/structpb"
+)
+
+// accessConditions are the `when` of grants and permission blocks.
+var accessConditions = newDialect(declare(
+	principalFields("principal."),
+	resourceFields("resource."),
+	map[string]*cel.Type{
+		"action.name": cel.StringType, "action.attributes": jsonObject,
+		"context": jsonObject, "options": jsonObject, "now": cel.TimestampType,
+	},
+))
+
+// externalConditions see nothing that changes without an event about the principal, so that the views can store
+// their result.
+var externalConditions = newDialect(map[string]*cel.Type{
+	"principal.id": cel.StringType, "principal.attributes": jsonObject, "token": cel.BoolType,
+})
+
+func declare(groups ...map[string]*cel.Type) map[string]*cel.Type {
+	all := map[string]*cel.Type{}
+	for _, g := range groups {
+		maps.Copy(all, g)
+	}
+	return all
+}
+
+func principalFields(prefix string) map[string]*cel.Type {
+	return map[string]*cel.Type{
+		prefix + "id": cel.StringType, prefix + "groups": stringList, prefix + "roles": stringList,
+		prefix + "rank": cel.IntType, prefix + "external": cel.BoolType, prefix + "attributes": jsonObject,
+	}
+}
+
+func resourceFields(prefix string) map[string]*cel.Type {
+	return map[string]*cel.Type{
+		prefix + "id": cel.StringType, prefix + "type": cel.StringType, prefix + "creator": cel.StringType,
+		prefix + "attributes": jsonObject, prefix + "groups": stringList, prefix + "roles": stringList, prefix + "rank": cel.IntType,
+	}
+}
+
+// field returns one of principalFields.
+func (w *who) field(name string) any {
+	switch name {
+	case "id":
+		return w.id
+	case "groups":
+		return w.groups()
+	case "roles":
+		return w.roles()
+	case "rank":
+		return w.state.schema.model.rank(w.roles()...)
+	case "external":
+		return w.external
+	case "attributes":
+		return w.attributes()
+	}
+	return nil
+}
+
+// field returns one of resourceFields. The fields of a principal are missing from any other resource, so a condition
+// that reads them there fails.
+func (t *target) field(name string, w *who) any {
+	r := t.chain[0]
+	switch name {
+	case "id":
+		return r.id
+	case "type":
+		return w.state.schema.TypeOf(r.id)
+	case "creator":
+		return r.creator
+	case "attributes":
+		stored := r.details().attributes
+		if t.principal != nil {
+			stored = t.principal.attributes
+		}
+		return overlay(t.resourceAttributes, stored)
+	}
+	if t.principal == nil {
+		return nil
+	}
+	return w.state.who(Identity{Principal: r.id}, w.now).field(name)
+}
+
+// overlay returns base with the keys of top.
+func overlay(base, top *structpb.Struct) *structpb.Struct {
+	if len(base.GetFields()) == 0 {
+		return top
+	}
+	return mergeAttributes(base, top)
+}
+
+func (e *evaluation) variables(t *target) variables {
+	return func(name string) any {
+		switch object, field, _ := strings.Cut(name, "."); object {
+		case "principal":
+			return e.who.field(field)
+		case "resource":
+			return t.field(field, &e.who)
+		case "action":
+			if field == "name" {
+				return t.action.name
+			}
+			return t.actionAttributes
+		case "context":
+			return e.context
+		case "options":
+			return e.state.schema.options
+		case "now":
+			return e.now
+		}
+		return nil
+	}
+}

@@ -1,0 +1,166 @@
+package domain
+
+import (
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// Evaluator is the version of the decision rules. It is recorded with each decision, and goes up when a release
+// would answer a recorded question differently.
+const Evaluator = 1
+
+// Request is a question for Decide.
+type Request struct {
+	Identity
+	Action   string
+	Resource string
+	// Now is the moment at which time windows and conditions are taken.
+	Now time.Time
+
+	Context            *structpb.Struct
+	ResourceAttributes *structpb.Struct
+	ActionAttributes   *structpb.Struct
+
+	// overPrincipal takes Resource as a principal, even one that is not known or whose kind is a declared type.
+	overPrincipal bool
+}
+
+// Validate refuses a malformed request.
+func (r *Request) Validate() error {
+	return firstError(
+		ValidatePrincipal("principal", r.Principal), ValidateAction("action", r.Action), ValidateResource("resource", r.Resource),
+		r.ValidateInputs())
+}
+
+// ValidateInputs refuses malformed claims, context or attributes.
+func (r *Request) ValidateInputs() error {
+	if r.Claims == nil && r.Context == nil && r.ResourceAttributes == nil && r.ActionAttributes == nil {
+		return nil
+	}
+	return firstError(ValidateClaims(r.Claims), validateAttributes("context", r.Context),
+		validateAttributes("resourceAttributes", r.ResourceAttributes), validateAttributes("actionAttributes", r.ActionAttributes))
+}
+
+// Decision is the answer to a Request.
+type Decision struct {
+	Allowed bool
+	Reason  pb.Reason
+	// Grant is the nearest grant that allowed or denied it. It is nil if a claim or a scope did, or nothing.
+	Grant *pb.Grant
+	// Roles are the principal's roles on the root.
+	Roles []string
+	// Withheld means that it is denied, and that a condition had a part in that.
+	Withheld bool
+}
+
+var evaluations = sync.Pool{New: func() any { return new(evaluation) }}
+
+// Decide answers r from the facts in s. Every answer that grantlog gives comes from here.
+func Decide(s *State, r Request) Decision {
+	e := evaluations.Get().(*evaluation)
+	e.prepare(s, &r)
+	d := e.decide()
+	d.Roles = e.roles()
+	evaluations.Put(e)
+	return d
+}
+
+// An evaluation is one Request, resolved against a State.
+type evaluation struct {
+	who
+	context *structpb.Struct
+	asked   target
+	gate    target
+}
+
+func (e *evaluation) prepare(s *State, r *Request) {
+	a, id := s.schema.action(r.Action), r.Identity
+	if a.own && !id.Verified {
+		id.Claims = nil
+	}
+	e.resolve(s, id, r.Now)
+	e.context = r.Context
+	e.asked.resolve(s, a, s.schema.ResourceID(r.Resource), r.overPrincipal)
+	e.asked.resourceAttributes, e.asked.actionAttributes = r.ResourceAttributes, r.ActionAttributes
+}
+
+// decide is the decision table: the first line that applies is the answer.
+func (e *evaluation) decide() Decision {
+	t := &e.asked
+	switch {
+	case e.record.stopped():
+		return Decision{Reason: pb.Reason_REASON_DISABLED}
+	case !e.state.schema.inCatalog(t.action):
+		return Decision{Reason: pb.Reason_REASON_UNKNOWN_ACTION}
+	case len(t.chain) == 0:
+		return Decision{Reason: pb.Reason_REASON_UNKNOWN_RESOURCE}
+	}
+	found := e.search(t)
+	if found.deny.grant != nil {
+		return Decision{Reason: pb.Reason_REASON_DENIED_BY_GRANT, Grant: e.stored(t, found.deny), Withheld: found.conditional}
+	}
+	if gate := e.gateTarget(); gate != nil {
+		if admitted := e.search(gate); admitted.deny.grant != nil || admitted.allow.grant == nil {
+			return Decision{Reason: pb.Reason_REASON_NOT_ADMITTED, Grant: e.stored(gate, admitted.deny), Withheld: admitted.conditional}
+		}
+	}
+	switch {
+	case found.allow.grant != nil:
+		return Decision{Allowed: true, Reason: pb.Reason_REASON_GRANTED, Grant: e.stored(t, found.allow)}
+	case t.personalTo != "" && t.personalTo != e.id:
+		return Decision{Reason: pb.Reason_REASON_PERSONAL, Withheld: found.conditional}
+	}
+	return Decision{Reason: pb.Reason_REASON_NO_GRANT, Withheld: found.conditional}
+}
+
+// gateTarget returns the gate action on the root, or nil if the request skips the gate.
+func (e *evaluation) gateTarget() *target {
+	gate := e.state.schema.model.def.GetGate()
+	if gate == "" || e.asked.action.own || KindOf(e.id) == KindKey {
+		return nil
+	}
+	e.gate.resolve(e.state, e.state.schema.action(gate), Root, false)
+	return &e.gate
+}
+
+type searchResult struct {
+	allow, deny holding
+	// conditional means that a condition made the deny count or, with no deny, kept an allow from counting.
+	conditional bool
+}
+
+// search finds the nearest deny that counts and, failing that, the nearest allow.
+func (e *evaluation) search(t *target) (found searchResult) {
+	e.eachHolding(t, func(h holding) bool {
+		if !h.grant.deny && found.allow.grant != nil {
+			return true
+		}
+		switch v := e.weigh(t, h); {
+		case !v.counts():
+			found.conditional = found.conditional || (v.obstacle == pb.ObstacleKind_OBSTACLE_KIND_CONDITION && !h.grant.deny)
+		case h.grant.deny:
+			found.deny, found.conditional = h, v.block.when != nil || h.grant.terms.when != nil
+			return false
+		default:
+			found.allow = h
+		}
+		return true
+	})
+	return found
+}
+
+// stored returns the grant behind h, if it is a stored one.
+func (e *evaluation) stored(t *target, h holding) *pb.Grant {
+	if h.basis != pb.Basis_BASIS_GRANT {
+		return nil
+	}
+	return e.grantOf(t, h)
+}
+
+func (e *evaluation) grantOf(t *target, h holding) *pb.Grant {
+	return h.grant.proto(e.subjects[h.subject].key.String(), t.chain[h.depth].id)
+}

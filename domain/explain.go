@@ -1,0 +1,143 @@
+package domain
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// maxExplained bounds the paths, and the obstacles, of one explanation.
+const maxExplained = 100
+
+// Explain says why Decide answers r as it does.
+func Explain(s *State, r Request) *pb.Explanation {
+	e := new(evaluation)
+	e.prepare(s, &r)
+	d := e.decide()
+	out := &pb.Explanation{}
+	var why string
+	switch d.Reason {
+	case pb.Reason_REASON_DISABLED:
+		why = e.id + " is disabled"
+		if e.record.deleted {
+			why = e.id + " was deleted"
+		}
+		out.Obstacles = []*pb.Obstacle{{Kind: pb.ObstacleKind_OBSTACLE_KIND_DISABLED, Message: why, At: e.id}}
+	case pb.Reason_REASON_UNKNOWN_ACTION:
+		why = r.Action + " is not in the catalog"
+	case pb.Reason_REASON_UNKNOWN_RESOURCE:
+		why = r.Resource + " does not exist"
+	case pb.Reason_REASON_DENIED_BY_GRANT:
+		_, out.Obstacles, _ = e.survey(&e.asked)
+		why = out.Obstacles[0].GetMessage()
+	case pb.Reason_REASON_NOT_ADMITTED:
+		why = fmt.Sprintf("%s lacks %s on /, which everyone needs first", e.id, s.schema.model.def.GetGate())
+		_, denies, stopped := e.survey(&e.gate)
+		gate := &pb.Obstacle{Kind: pb.ObstacleKind_OBSTACLE_KIND_GATE, Message: why, At: Root}
+		out.Obstacles = slices.Concat([]*pb.Obstacle{gate}, denies, stopped)
+	case pb.Reason_REASON_GRANTED:
+		out.Paths, _, _ = e.survey(&e.asked)
+		why = describePath(out.Paths[0])
+	default:
+		_, _, out.Obstacles = e.survey(&e.asked)
+		switch {
+		case d.Reason == pb.Reason_REASON_PERSONAL:
+			why = fmt.Sprintf("%s is personal to %s", r.Resource, e.asked.personalTo)
+		case len(out.Obstacles) > 0:
+			why = out.Obstacles[0].GetMessage()
+		default:
+			why = "no grant covers it"
+		}
+	}
+	may := "may not"
+	if d.Allowed {
+		may = "may"
+	}
+	out.Summary = fmt.Sprintf("%s %s %s %s: %s.", r.Principal, may, r.Action, r.Resource, why)
+	return out
+}
+
+// survey returns the allows that count, the denies that count, and the allows that something stopped.
+func (e *evaluation) survey(t *target) (allows []*pb.AccessPath, denies, stopped []*pb.Obstacle) {
+	e.eachHolding(t, func(h holding) bool {
+		v := e.weigh(t, h)
+		switch {
+		case v.pattern == "", h.grant.deny && !v.counts():
+		case h.grant.deny:
+			path := e.accessPath(t, h, v)
+			denies = append(denies, &pb.Obstacle{
+				Kind: pb.ObstacleKind_OBSTACLE_KIND_DENY, Message: describePath(path), Path: path, At: t.chain[h.depth].id,
+			})
+		case v.counts():
+			allows = append(allows, e.accessPath(t, h, v))
+		default:
+			path := e.accessPath(t, h, v)
+			o := &pb.Obstacle{Kind: v.obstacle, Message: describePath(path) + ", but " + describeObstacle(path, v), Path: path}
+			if v.obstacle != pb.ObstacleKind_OBSTACLE_KIND_CONDITION {
+				o.At = v.at
+			}
+			stopped = append(stopped, o)
+		}
+		return true
+	})
+	return allows[:min(len(allows), maxExplained)], denies[:min(len(denies), maxExplained)], stopped[:min(len(stopped), maxExplained)]
+}
+
+func (e *evaluation) accessPath(t *target, h holding, v verdict) *pb.AccessPath {
+	path := &pb.AccessPath{
+		Basis:      h.basis,
+		Principals: e.pathTo(h.subject),
+		Grant:      e.grantOf(t, h),
+		Origin:     h.grant.origin.proto(),
+		Roles:      slices.Compact([]string{h.grant.role, v.block.role}),
+		Pattern:    v.pattern,
+	}
+	lineage := e.state.Lineage(t.chain[0].id)
+	path.Resources = lineage[:slices.Index(lineage, t.chain[h.depth].id)+1]
+	slices.Reverse(path.Resources)
+	return path
+}
+
+func describePath(p *pb.AccessPath) string {
+	g := p.GetGrant()
+	switch p.GetBasis() {
+	case pb.Basis_BASIS_CLAIM:
+		return fmt.Sprintf("%s claims the role %s", g.GetPrincipal(), g.GetRole())
+	case pb.Basis_BASIS_PERSONAL:
+		return fmt.Sprintf("%s is personal to %s, who holds %s on it", g.GetResource(), g.GetPrincipal(), g.GetRole())
+	case pb.Basis_BASIS_PUBLIC:
+		return fmt.Sprintf("%s is public, so everyone holds %s on it", g.GetResource(), g.GetRole())
+	}
+	verb := "was granted"
+	if g.GetDeny() {
+		verb = "is denied"
+	}
+	return fmt.Sprintf("%s %s %s on %s (revision %d, by %s)",
+		g.GetPrincipal(), verb, g.GetRole(), g.GetResource(), p.GetOrigin().GetRevision(), p.GetOrigin().GetActor())
+}
+
+func describeObstacle(p *pb.AccessPath, v verdict) string {
+	switch v.obstacle {
+	case pb.ObstacleKind_OBSTACLE_KIND_CUT:
+		return v.at + " does not inherit it"
+	case pb.ObstacleKind_OBSTACLE_KIND_EXPIRED:
+		return "it expired at " + p.GetGrant().GetExpiresAt().AsTime().Format(time.RFC3339)
+	case pb.ObstacleKind_OBSTACLE_KIND_NOT_STARTED:
+		return "it starts at " + p.GetGrant().GetNotBefore().AsTime().Format(time.RFC3339)
+	case pb.ObstacleKind_OBSTACLE_KIND_THIS_ONLY:
+		return "it is for that resource only"
+	case pb.ObstacleKind_OBSTACLE_KIND_PERSONAL:
+		return v.at + " is personal"
+	case pb.ObstacleKind_OBSTACLE_KIND_DISABLED:
+		return cmp.Or(v.at, "a group on the way") + " is disabled"
+	case pb.ObstacleKind_OBSTACLE_KIND_NOT_ACTIONS:
+		return fmt.Sprintf("the notActions of %s leave the action out", v.block.role)
+	}
+	if v.failure != nil {
+		return fmt.Sprintf("the condition %s failed: %v", Quote(v.at), v.failure)
+	}
+	return fmt.Sprintf("the condition %s is false", Quote(v.at))
+}

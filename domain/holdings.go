@@ -1,0 +1,62 @@
+package domain
+
+import (
+	"slices"
+	"time"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// Holdings returns the named actions that r's principal is allowed on r's resource, and the roles that it holds
+// there. A role that a grant's condition withholds for every allowed action is left out. r.Action is ignored.
+func Holdings(s *State, r Request) (actions, roles []string) {
+	e := new(evaluation)
+	for _, r.Action = range s.schema.Actions() {
+		if Decide(s, r).Allowed {
+			actions = append(actions, r.Action)
+			e.prepare(s, &r)
+			e.eachHolding(&e.asked, func(h holding) bool {
+				if h.grant.terms.when != nil && !h.grant.deny && e.weigh(&e.asked, h).counts() {
+					roles = append(roles, h.grant.role)
+				}
+				return true
+			})
+		}
+	}
+	r.Action = ""
+	if e.prepare(s, &r); len(e.asked.chain) > 0 && !e.record.stopped() {
+		e.eachHolding(&e.asked, func(h holding) bool {
+			obstacle, _ := e.reach(&e.asked, h, s.schema.role(h.grant.role))
+			if h.grant.terms.when == nil && !h.grant.deny && obstacle == pb.ObstacleKind_OBSTACLE_KIND_UNSPECIFIED {
+				roles = append(roles, h.grant.role)
+			}
+			return true
+		})
+	}
+	slices.Sort(roles)
+	return actions, slices.Compact(roles)
+}
+
+// Shown reports whether a list in this mode shows r's resource to r's principal, given that the action is allowed.
+func Shown(s *State, r Request, mode pb.ListMode) bool {
+	if mode == pb.ListMode_LIST_MODE_UNSPECIFIED {
+		return true
+	}
+	if node := s.resource(r.Resource); node == nil || !node.hidden {
+		return true
+	}
+	r.Action = s.schema.model.def.GetSeeHidden()
+	return mode == pb.ListMode_LIST_MODE_CATALOG && r.Action != "" && Decide(s, r).Allowed
+}
+
+// ClaimedRoles returns the roles of id's claims that count as grants on the root.
+func (s *State) ClaimedRoles(id Identity) []string {
+	var roles []string
+	for _, g := range s.who(id, s.time).claimed {
+		roles = append(roles, g.role)
+	}
+	return roles
+}
+
+// Live reports whether now is inside g's time window.
+func Live(g *pb.Grant, now time.Time) bool { return newGrant(g, nil).live(now) }

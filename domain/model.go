@@ -1,0 +1,130 @@
+package domain
+
+import (
+	"slices"
+	"strings"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// A model is a pb.Model that is ready to use.
+type model struct {
+	def   *pb.Model
+	types map[string]*pb.ResourceType
+	// protected is in lower case.
+	protected  []string
+	external   *condition
+	placements map[string][]*pb.Placement
+	// personal and public stand for the roles that a scope confers.
+	personal, public *grant
+}
+
+func compileModel(def *pb.Model) *model {
+	m := &model{
+		def:        def,
+		types:      map[string]*pb.ResourceType{},
+		external:   externalConditions.get(def.GetExternal()),
+		placements: map[string][]*pb.Placement{},
+	}
+	for _, t := range def.GetTypes() {
+		m.types[t.GetName()] = t
+	}
+	for _, prefix := range def.GetProtectedPrefixes() {
+		m.protected = append(m.protected, FoldCase(prefix))
+	}
+	for _, p := range def.GetPlacements() {
+		for _, name := range p.GetRoles() {
+			m.placements[name] = append(m.placements[name], p)
+		}
+	}
+	if name := def.GetPersonalRole(); name != "" {
+		m.personal = &grant{role: name, terms: &noTerms}
+	}
+	if name := def.GetPublicRole(); name != "" {
+		m.public = &grant{role: name, thisOnly: true, terms: &noTerms}
+	}
+	return m
+}
+
+// roleNames returns the roles that the model refers to.
+func (m *model) roleNames() []string {
+	names := append([]string{m.def.GetPersonalRole(), m.def.GetPublicRole()}, m.def.GetLadder()...)
+	for _, t := range m.def.GetTypes() {
+		names = append(names, t.GetCreatorRole())
+	}
+	for _, p := range m.def.GetPlacements() {
+		names = append(names, p.GetRoles()...)
+	}
+	return slices.DeleteFunc(names, func(name string) bool { return name == "" })
+}
+
+// rank returns the height of the highest rung among roles, from 1, or 0.
+func (m *model) rank(roles ...string) int {
+	rank := 0
+	for _, name := range roles {
+		rank = max(rank, slices.Index(m.def.GetLadder(), name)+1)
+	}
+	return rank
+}
+
+// ResourceID returns id as it is stored: a path is in lower case if the model ignores case.
+func (s *Schema) ResourceID(id string) string {
+	if s.model.def.GetPathsIgnoreCase() && isPath(id) {
+		return FoldCase(id)
+	}
+	return id
+}
+
+// TypeOf returns a resource's type: for a path, the first type with a pattern that matches, or "".
+func (s *Schema) TypeOf(id string) string {
+	if !isPath(id) {
+		return KindOf(id)
+	}
+	for _, t := range s.model.def.GetTypes() {
+		for _, pattern := range t.GetPaths() {
+			if matchSegments(s.ResourceID(pattern), id) {
+				return t.GetName()
+			}
+		}
+	}
+	return ""
+}
+
+// Declares reports whether the model has this resource type, and whether paths can have it.
+func (s *Schema) Declares(typ string) (declared, paths bool) {
+	t := s.model.types[typ]
+	return t != nil, len(t.GetPaths()) > 0
+}
+
+// matchSegments reports whether path has the segments of pattern, in which * stands for any one.
+func matchSegments(pattern, path string) bool {
+	for path != Root {
+		want, patternRest, patternGoesOn := strings.Cut(pattern, "/")
+		got, pathRest, pathGoesOn := strings.Cut(path, "/")
+		if want != got && want != "*" {
+			return false
+		}
+		if !patternGoesOn || !pathGoesOn {
+			return patternGoesOn == pathGoesOn
+		}
+		pattern, path = patternRest, pathRest
+	}
+	return false
+}
+
+// mayGrant reports whether the model's placements let role be granted to principal on resource.
+func (s *Schema) mayGrant(role, principal, resource string) bool {
+	placements := s.model.placements[role]
+	return len(placements) == 0 || slices.ContainsFunc(placements, func(p *pb.Placement) bool {
+		if len(p.GetTo()) > 0 && !slices.Contains(p.GetTo(), KindOf(principal)) {
+			return false
+		}
+		if len(p.GetOn()) == 0 {
+			return true
+		}
+		if resource == Root {
+			return slices.Contains(p.GetOn(), Root)
+		}
+		return slices.Contains(p.GetOn(), "*") || slices.Contains(p.GetOn(), s.TypeOf(resource))
+	})
+}

@@ -1,0 +1,112 @@
+package domain
+
+import (
+	"cmp"
+	"slices"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/grantlog/grantlog/internal/cow"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// A principal is the record of a known or deleted principal. A built-in group has one while grants name it.
+type principal struct {
+	key cow.Key
+	principalFlags
+	// groups is ordered by group and source.
+	groups     []membership
+	attributes *structpb.Struct
+
+	// The indexes below let a change find what it must end, without a scan.
+	members, subgroups cow.Set
+	// held are the resources on which it has grants.
+	held    cow.Set
+	created cow.Set
+	keys    cow.Set
+}
+
+type principalFlags struct{ external, disabled, deleted, registered bool }
+
+type membership struct {
+	group  cow.Key
+	source string
+	origin *origin
+}
+
+func compareMemberships(a, b membership) int {
+	return cmp.Or(cmp.Compare(a.group.String(), b.group.String()), cmp.Compare(a.source, b.source))
+}
+
+func (s *State) principal(id string) *principal { return s.principals.Get(cow.KeyOf(id)) }
+
+func (p *principal) known() bool { return p != nil && !p.deleted }
+
+// stopped reports whether the principal is denied everything, and passes on no allow.
+func (p *principal) stopped() bool { return p != nil && (p.disabled || p.deleted) }
+
+// Stopped reports whether a principal is disabled or deleted.
+func (s *State) Stopped(id string) bool { return s.principal(id).stopped() }
+
+// editPrincipal makes id known, and returns its record to be changed.
+func (d *draft) editPrincipal(id string) *principal {
+	key := cow.KeyOf(id)
+	p := &principal{key: key}
+	if old := d.principals.Get(key); old.known() {
+		*p = *old
+	}
+	d.principals.Put(d.owner, p.key, p)
+	return p
+}
+
+func (d *draft) addMember(m *pb.Membership, from *origin) {
+	group, member := d.editPrincipal(m.GetGroup()), d.editPrincipal(m.GetMember())
+	row := membership{group.key, m.GetSource(), from}
+	if i, found := slices.BinarySearchFunc(member.groups, row, compareMemberships); !found {
+		member.groups = slices.Concat(member.groups[:i], []membership{row}, member.groups[i:])
+	}
+	group.members.Add(d.owner, member.key)
+	if KindOf(m.GetMember()) == KindGroup {
+		group.subgroups.Add(d.owner, member.key)
+	}
+}
+
+// matches reports whether the row is of this group and source. An empty source matches all.
+func (m membership) matches(group, source string) bool {
+	return m.group.String() == group && (source == "" || m.source == source)
+}
+
+func (p *principal) isIn(group, source string) bool {
+	return p != nil && slices.ContainsFunc(p.groups, func(m membership) bool { return m.matches(group, source) })
+}
+
+func (d *draft) removeMember(groupID, memberID, source string) {
+	if !d.principal(memberID).isIn(groupID, source) {
+		return
+	}
+	member := d.editPrincipal(memberID)
+	member.groups = slices.DeleteFunc(slices.Clone(member.groups), func(m membership) bool { return m.matches(groupID, source) })
+	if !member.isIn(groupID, "") {
+		group := d.editPrincipal(groupID)
+		group.members.Delete(d.owner, member.key)
+		group.subgroups.Delete(d.owner, member.key)
+	}
+}
+
+// Principal returns the record of a known or deleted principal, or nil.
+func (s *State) Principal(id string) *pb.Principal {
+	p := s.principal(id)
+	if p == nil || KindOf(id) == KindBuiltIn {
+		return nil
+	}
+	return &pb.Principal{
+		Id: id, External: p.external, Disabled: p.disabled, Deleted: p.deleted, Registered: p.registered, Attributes: p.attributes,
+	}
+}
+
+func (m membership) record(member string) *pb.MemberRecord {
+	return &pb.MemberRecord{
+		Membership: &pb.Membership{Group: m.group.String(), Member: member, Source: m.source},
+		Origin:     m.origin.proto(),
+	}
+}

@@ -1,0 +1,264 @@
+package domain
+
+import (
+	"maps"
+	"slices"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// allLists is the key of `inherit` that stands for every list without an entry of its own.
+const allLists = "*"
+
+// A target is an action on a resource.
+type target struct {
+	action action
+	// chain is the resource and then its stored ancestors. It is empty if the resource does not exist.
+	chain []*resource
+	// unstored is chain[0] for a resource that exists with no node.
+	unstored resource
+	// principal is set if the resource is one.
+	principal  *principal
+	personalTo string
+
+	resourceAttributes, actionAttributes *structpb.Struct
+}
+
+// resolve fills t, and reuses its memory.
+func (t *target) resolve(s *State, a action, id string, overPrincipal bool) {
+	*t = target{action: a, chain: t.chain[:0]}
+	r := s.resource(id)
+	if overPrincipal && s.asPrincipal(id) == nil {
+		r, t.principal = nil, s.principal(id)
+		if !t.principal.known() {
+			t.principal = &principal{}
+		}
+	} else if !r.isRegistered() {
+		if t.principal = s.asPrincipal(id); t.principal == nil && !s.selfExistent(id) {
+			return
+		}
+	}
+	if r == nil {
+		t.unstored.id = id
+		t.chain = append(t.chain, &t.unstored)
+		for r == nil {
+			id = DefaultParent(id)
+			r = s.resource(id)
+		}
+	}
+	scoped := false
+	for {
+		t.chain = append(t.chain, r)
+		if !scoped && r.registered {
+			scoped, t.personalTo = true, r.personalTo()
+		}
+		if r.id == Root {
+			return
+		}
+		r = s.resources.Get(r.parent)
+	}
+}
+
+// A holding is a grant, real or implied, that names one of the principal's subjects and one of the target's chain.
+type holding struct {
+	basis          pb.Basis
+	subject, depth int
+	grant          *grant
+}
+
+// eachHolding visits holdings, nearest first, until visit returns false.
+func (e *evaluation) eachHolding(t *target, visit func(holding) bool) {
+	for depth, r := range t.chain {
+		if r.grants.Empty() {
+			continue
+		}
+		for i := range e.subjects {
+			for g := r.grants.Get(e.subjects[i].key); g != nil; g = g.next {
+				if !visit(holding{pb.Basis_BASIS_GRANT, i, depth, g}) {
+					return
+				}
+			}
+		}
+	}
+	if t.action.own {
+		return
+	}
+	for _, g := range e.claimed {
+		if !visit(holding{pb.Basis_BASIS_CLAIM, 0, len(t.chain) - 1, g}) {
+			return
+		}
+	}
+	m := e.state.schema.model
+	if m.personal != nil && t.personalTo == e.id && !visit(holding{pb.Basis_BASIS_PERSONAL, 0, 0, m.personal}) {
+		return
+	}
+	if m.public != nil && t.chain[0].public && e.everyone >= 0 {
+		visit(holding{pb.Basis_BASIS_PUBLIC, e.everyone, 0, m.public})
+	}
+}
+
+// A verdict says whether a holding counts for a target.
+type verdict struct {
+	// pattern is empty if the role says nothing of the action.
+	pattern string
+	block   *block
+	// obstacle is what keeps it from counting, and at is where.
+	obstacle pb.ObstacleKind
+	at       string
+	// failure is the error of a condition.
+	failure error
+}
+
+func (v verdict) counts() bool {
+	return v.pattern != "" && v.obstacle == pb.ObstacleKind_OBSTACLE_KIND_UNSPECIFIED
+}
+
+func (e *evaluation) weigh(t *target, h holding) verdict {
+	r := e.state.schema.role(h.grant.role)
+	var v verdict
+	for _, b := range r.blocks {
+		pattern, excluded := b.match(t.action, h.grant.deny)
+		if pattern == "" || (excluded && v.pattern != "") {
+			continue
+		}
+		v = verdict{pattern: pattern, block: b}
+		if excluded {
+			v.obstacle = pb.ObstacleKind_OBSTACLE_KIND_NOT_ACTIONS
+			continue
+		}
+		if v.obstacle, v.at = e.reach(t, h, r); !v.counts() {
+			return v
+		}
+		for _, c := range [...]*condition{h.grant.terms.when, b.when} {
+			if holds, failure := e.satisfied(t, c, h.grant.deny); !holds {
+				v.obstacle, v.at, v.failure = pb.ObstacleKind_OBSTACLE_KIND_CONDITION, c.source, failure
+				break
+			}
+		}
+		if v.counts() {
+			return v
+		}
+	}
+	return v
+}
+
+// satisfied fails closed: after an error, an allow does not count and a deny does. So it is with any condition on a
+// grantlog action, because people who are not admins can change what conditions read.
+func (e *evaluation) satisfied(t *target, c *condition, deny bool) (bool, error) {
+	if c == nil {
+		return true, nil
+	}
+	if t.action.own {
+		return deny, nil
+	}
+	holds, err := c.holds(e.variables(t))
+	if err != nil {
+		return deny, err
+	}
+	return holds, nil
+}
+
+// reach returns what, apart from conditions, keeps h from applying to the target's resource.
+func (e *evaluation) reach(t *target, h holding, r *role) (obstacle pb.ObstacleKind, at string) {
+	g := h.grant
+	switch {
+	case g.thisOnly && h.depth > 0:
+		return pb.ObstacleKind_OBSTACLE_KIND_THIS_ONLY, t.chain[h.depth].id
+	case g.expired(e.now):
+		return pb.ObstacleKind_OBSTACLE_KIND_EXPIRED, ""
+	case !g.started(e.now):
+		return pb.ObstacleKind_OBSTACLE_KIND_NOT_STARTED, ""
+	case g.deny:
+		return 0, ""
+	case !e.subjects[h.subject].allows:
+		return pb.ObstacleKind_OBSTACLE_KIND_DISABLED, e.stoppedOnWayTo(h.subject)
+	case h.basis == pb.Basis_BASIS_PERSONAL, h.basis == pb.Basis_BASIS_PUBLIC, r.def.GetReach() == pb.Reach_REACH_ALL:
+		return 0, ""
+	case t.personalTo != "":
+		return pb.ObstacleKind_OBSTACLE_KIND_PERSONAL, t.chain[0].id
+	case r.def.GetReach() == pb.Reach_REACH_SHARED:
+		return 0, ""
+	}
+	for _, below := range slices.Backward(t.chain[:h.depth]) {
+		if below.detail != nil && !inherits(below.detail.inherit, r.def.GetList()) {
+			return pb.ObstacleKind_OBSTACLE_KIND_CUT, below.id
+		}
+	}
+	return 0, ""
+}
+
+func (w *who) stoppedOnWayTo(i int) string {
+	for ; i >= 0; i = w.subjects[i].via {
+		if w.subjects[i].record.stopped() {
+			return w.subjects[i].key.String()
+		}
+	}
+	return ""
+}
+
+// inherits reports whether a resource lets in, from above, the roles of a list.
+func inherits(inherit map[string]bool, list string) bool {
+	if lets, ok := inherit[list]; ok {
+		return lets
+	}
+	lets, ok := inherit[allLists]
+	return lets || !ok
+}
+
+// mergeInherit returns base with the entries of update. An entry for all lists first clears the rest.
+func mergeInherit(base, update map[string]bool) map[string]bool {
+	if len(update) == 0 {
+		return base
+	}
+	merged := map[string]bool{}
+	if _, resets := update[allLists]; !resets {
+		maps.Copy(merged, base)
+	}
+	maps.Copy(merged, update)
+	return merged
+}
+
+// Ancestor is a resource whose grants can flow down to another, with the cuts in between.
+type Ancestor struct {
+	ID string
+	// Cut is whether a role with the default reach is stopped on the way, unless its list is one of Except.
+	Cut    bool
+	Except []string
+}
+
+// Ancestors returns a stored resource itself and then each of its ancestors, or nil if it is not stored.
+func (s *State) Ancestors(id string) []Ancestor {
+	var (
+		ancestors []Ancestor
+		cuts      []map[string]bool
+		next      Ancestor
+	)
+	for r := s.resource(id); r != nil; r = s.resources.Get(r.parent) {
+		next.ID = r.id
+		ancestors = append(ancestors, next)
+		if inherit := r.details().inherit; len(inherit) > 0 {
+			cuts = append(cuts, inherit)
+			next = combineCuts(cuts)
+		}
+	}
+	return ancestors
+}
+
+func combineCuts(cuts []map[string]bool) Ancestor {
+	stopped := func(list string) bool {
+		return slices.ContainsFunc(cuts, func(inherit map[string]bool) bool { return !inherits(inherit, list) })
+	}
+	a := Ancestor{Cut: stopped(allLists)}
+	for _, inherit := range cuts {
+		for list := range inherit {
+			if stopped(list) != a.Cut {
+				a.Except = append(a.Except, list)
+			}
+		}
+	}
+	slices.Sort(a.Except)
+	a.Except = slices.Compact(a.Except)
+	return a
+}

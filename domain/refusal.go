@@ -1,0 +1,72 @@
+package domain
+
+import (
+	"errors"
+	"fmt"
+	"strconv"
+)
+
+// Code is a class of refusal, named as Connect names it. Test for one with errors.Is.
+type Code string
+
+// The classes of refusal.
+const (
+	ErrInvalid         Code = "invalid_argument"
+	ErrNotFound        Code = "not_found"
+	ErrDenied          Code = "permission_denied"
+	ErrPrecondition    Code = "failed_precondition"
+	ErrStale           Code = "aborted"
+	ErrExists          Code = "already_exists"
+	ErrUnavailable     Code = "unavailable"
+	ErrUnauthenticated Code = "unauthenticated"
+)
+
+func (c Code) Error() string { return string(c) }
+
+// Because returns a Refusal of this class. cause is a stable word for programs; the message is for people, and says
+// what to do.
+func (c Code) Because(cause, format string, args ...any) error {
+	return &Refusal{Code: c, Cause: cause, Message: fmt.Sprintf(format, args...)}
+}
+
+// Refusal is an error whose text is fit to show to the caller.
+type Refusal struct {
+	Code    Code
+	Cause   string
+	Message string
+	// Index is the position of the change or batch item at fault, if there is one.
+	Index *int32
+}
+
+func (r *Refusal) Error() string { return r.Message }
+
+// Unwrap returns the refusal's Code.
+func (r *Refusal) Unwrap() error { return r.Code }
+
+// AtIndex marks a Refusal as being about entry i of the request's field.
+func AtIndex(err error, field string, i int) error {
+	r, ok := errors.AsType[*Refusal](err)
+	if !ok {
+		return err
+	}
+	return &Refusal{Code: r.Code, Cause: r.Cause, Index: new(int32(i)), Message: fmt.Sprintf("%s[%d]: %s", field, i, r.Message)}
+}
+
+// Quote makes text that has not been validated safe and short enough for a message.
+func Quote(s string) string {
+	const most = 80
+	if len(s) > most {
+		return strconv.Quote(s[:most]) + "…"
+	}
+	return strconv.Quote(s)
+}
+
+// firstError returns the first error that is not nil.
+func firstError(errs ...error) error {
+	for _, err := range errs {
+		if err != nil {
+			return err
+		}
+	}
+	return nil
+}

@@ -1,0 +1,109 @@
+// Package domain holds what permissions mean: a tenant's state, Decide, and the rules for changes.
+//
+// It does no I/O and reads no clock, so the same events and the same question always give the same answer. A State
+// is immutable. Execute decides a command and returns the facts to store; Apply folds stored facts into the next
+// State and runs none of the rules, so that a stricter release still opens an older log.
+package domain
+
+import (
+	"fmt"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/grantlog/grantlog/internal/cow"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// State is a tenant at one revision. It is safe for concurrent use, and shares most of its memory with the states
+// before and after it.
+type State struct {
+	revision   int64
+	time       time.Time
+	schema     *Schema
+	principals cow.Map[*principal]
+	resources  cow.Map[*resource]
+	roleUses   cow.Map[roleUse]
+	keys       cow.Map[*pb.KeyRecord]
+
+	// The system's state only.
+	tenants cow.Map[string]
+	chains  cow.Map[cow.Set]
+}
+
+var empty = func() *State {
+	s := &State{schema: baseSchema}
+	s.resources.Put(new(cow.Owner), rootKey, &resource{id: Root, registered: true})
+	return s
+}()
+
+// Empty returns the state before a tenant's first event.
+func Empty() *State { return empty }
+
+// Revision returns the number of commands that made the state.
+func (s *State) Revision() int64 { return s.revision }
+
+// Time returns the time of the state's revision.
+func (s *State) Time() time.Time { return s.time }
+
+// Schema returns the state's model, roles, catalog, options and scope policy.
+func (s *State) Schema() *Schema { return s.schema }
+
+// Apply returns the state after events, which must follow on from s. An error means that the log cannot be trusted
+// from that event on.
+func (s *State) Apply(events ...*pb.Event) (*State, error) {
+	d := s.draft()
+	for _, e := range events {
+		if e.GetRevision() != d.revision+1 {
+			return nil, fmt.Errorf("revision %d follows revision %d", e.GetRevision(), d.revision)
+		}
+		d.begin(e.GetTime().AsTime(), e.GetActor(), e.GetReason())
+		for i, fact := range e.GetChanges() {
+			c := changeOf(fact)
+			if c == nil {
+				return nil, fmt.Errorf("revision %d, change %d: this release does not know its kind", d.revision, i)
+			}
+			if err := c.apply(d); err != nil {
+				return nil, fmt.Errorf("revision %d, change %d: %w", d.revision, i, err)
+			}
+		}
+	}
+	return d.State, nil
+}
+
+// A draft is a State under construction. Its records are copied before they are changed, and its maps are changed
+// in place, so nothing read from a draft may be kept across an edit.
+type draft struct {
+	*State
+	owner  *cow.Owner
+	origin *origin
+}
+
+func (s *State) draft() *draft {
+	next := *s
+	return &draft{State: &next, owner: new(cow.Owner)}
+}
+
+// begin starts the next revision.
+func (d *draft) begin(at time.Time, actor, reason string) {
+	d.revision++
+	d.time = at
+	d.origin = &origin{revision: d.revision, micros: at.UnixMicro(), actor: actor, reason: reason}
+}
+
+// origin is a compact pb.Origin, shared by all the facts of one command.
+type origin struct {
+	revision, micros int64
+	actor, reason    string
+}
+
+func originOf(o *pb.Origin) *origin {
+	return &origin{o.GetRevision(), o.GetTime().AsTime().UnixMicro(), o.GetActor(), o.GetReason()}
+}
+
+func (o *origin) proto() *pb.Origin {
+	if o == nil {
+		return nil
+	}
+	return &pb.Origin{Revision: o.revision, Time: timestamppb.New(time.UnixMicro(o.micros)), Actor: o.actor, Reason: o.reason}
+}

@@ -1,0 +1,229 @@
+package domain
+
+import (
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/grantlog/grantlog/internal/cow"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// Identity is a principal with what is claimed of it.
+type Identity struct {
+	Principal string
+	Claims    *pb.Claims
+	// Verified means that grantlog itself verified the token that the claims came from.
+	Verified bool
+}
+
+// indexSubjectsFrom is the count above which a map finds a subject faster than a scan.
+const indexSubjectsFrom = 32
+
+// A subject is a name under which grants can apply to a principal: its own, or a group's.
+type subject struct {
+	key    cow.Key
+	record *principal
+	// via is the index of the subject that is a member of this one, or -1.
+	via int
+	// allows is false if every way to the subject passes a disabled group, so that only its denies apply.
+	allows bool
+}
+
+// who is an Identity resolved against a State at one moment, as if the principal itself were enabled.
+type who struct {
+	state    *State
+	now      time.Time
+	id       string
+	claims   *pb.Claims
+	record   *principal
+	external bool
+	// everyone is the index of all:everyone among the subjects, or -1.
+	everyone int
+	// subjects starts with the principal itself, and its order depends on nothing but the facts.
+	subjects []subject
+	seen     map[cow.Key]bool
+	// claimed stand for grants on the root.
+	claimed []*grant
+}
+
+func (s *State) who(id Identity, now time.Time) *who {
+	w := new(who)
+	w.resolve(s, id, now)
+	return w
+}
+
+// resolve fills w, and reuses its memory.
+func (w *who) resolve(s *State, id Identity, now time.Time) {
+	key, kind := cow.KeyOf(id.Principal), KindOf(id.Principal)
+	*w = who{
+		state: s, now: now, id: id.Principal, claims: id.Claims, record: s.principals.Get(key),
+		everyone: -1, subjects: w.subjects[:0], claimed: w.claimed[:0],
+	}
+	w.subjects = append(w.subjects, subject{key, w.record, -1, true})
+	for _, allows := range [...]bool{true, false} {
+		w.addGroups(allows)
+	}
+	w.addBuiltInGroups(kind, id.Verified)
+	for _, name := range id.Claims.GetRoles() {
+		if name = s.schema.RoleName(name); !isOwn(name) && s.schema.role(name) != nil && s.schema.mayGrant(name, w.id, Root) {
+			w.claimed = append(w.claimed, &grant{role: name, terms: &noTerms})
+		}
+	}
+}
+
+// addGroups adds, breadth first, the groups that pass allows on, or all the rest.
+func (w *who) addGroups(allows bool) {
+	add := func(group cow.Key, via int) {
+		if w.has(group) {
+			return
+		}
+		if record := w.state.principals.Get(group); !allows || !record.stopped() {
+			w.subjects = append(w.subjects, subject{group, record, via, allows})
+			if w.seen != nil {
+				w.seen[group] = true
+			}
+		}
+	}
+	for _, group := range w.claims.GetGroups() {
+		if KindOf(group) == KindGroup {
+			add(cow.KeyOf(group), 0)
+		}
+	}
+	for i := 0; i < len(w.subjects); i++ {
+		if record := w.subjects[i].record; record != nil {
+			for j := range record.groups {
+				add(record.groups[j].group, i)
+			}
+		}
+	}
+}
+
+func (w *who) has(key cow.Key) bool {
+	if w.seen == nil && len(w.subjects) > indexSubjectsFrom {
+		w.seen = make(map[cow.Key]bool, 2*len(w.subjects))
+		for _, s := range w.subjects {
+			w.seen[s.key] = true
+		}
+	}
+	if w.seen != nil {
+		return w.seen[key]
+	}
+	for i := range w.subjects {
+		if w.subjects[i].key == key {
+			return true
+		}
+	}
+	return false
+}
+
+// addBuiltInGroups lets a built-in group, asked about as a principal, stand for all its members: all:everyone passes
+// only if neither half is denied.
+func (w *who) addBuiltInGroups(kind string, verified bool) {
+	switch {
+	case w.id == Everyone:
+		w.everyone = 0
+		w.subjects = append(w.subjects, subject{key: internalKey}, subject{key: externalKey})
+		return
+	case kind == KindBuiltIn:
+		w.external = w.id == External
+	case isPerson(kind):
+		half := internalKey
+		if w.external = w.isExternal(verified); w.external {
+			half = externalKey
+		}
+		w.subjects = append(w.subjects, subject{key: half, allows: true})
+	default:
+		return
+	}
+	w.everyone = len(w.subjects)
+	w.subjects = append(w.subjects, subject{key: everyoneKey, allows: true})
+}
+
+func (w *who) isExternal(verified bool) bool {
+	if w.record != nil && w.record.external {
+		return true
+	}
+	test := w.state.schema.model.external
+	if test == nil {
+		return false
+	}
+	external, err := test.holds(func(name string) any {
+		switch name {
+		case "principal.id":
+			return w.id
+		case "token":
+			return verified
+		}
+		return w.attributes()
+	})
+	return external || err != nil
+}
+
+func (w *who) attributes() *structpb.Struct {
+	if w.record == nil {
+		return w.claims.GetAttributes()
+	}
+	return overlay(w.claims.GetAttributes(), w.record.attributes)
+}
+
+// groups returns the groups whose allows apply, without the built-in ones.
+func (w *who) groups() []string {
+	var groups []string
+	for _, s := range w.subjects[1:] {
+		if s.allows && KindOf(s.key.String()) == KindGroup {
+			groups = append(groups, s.key.String())
+		}
+	}
+	slices.Sort(groups)
+	return groups
+}
+
+// roles returns the roles that are claimed, or granted without condition, on the root.
+func (w *who) roles() []string {
+	var roles []string
+	for _, g := range w.claimed {
+		roles = append(roles, g.role)
+	}
+	if root := w.state.resources.Get(rootKey); !root.grants.Empty() {
+		for i := range w.subjects {
+			for g := root.grants.Get(w.subjects[i].key); g != nil; g = g.next {
+				if w.subjects[i].allows && !g.deny && g.terms.when == nil && g.live(w.now) {
+					roles = append(roles, g.role)
+				}
+			}
+		}
+	}
+	slices.Sort(roles)
+	return slices.Compact(roles)
+}
+
+// pathTo returns the principal, then the groups that lead to subject i.
+func (w *who) pathTo(i int) []string {
+	var path []string
+	for ; i >= 0; i = w.subjects[i].via {
+		path = append(path, w.subjects[i].key.String())
+	}
+	slices.Reverse(path)
+	return path
+}
+
+// Subject is a name under which grants apply to a principal.
+type Subject struct {
+	ID string
+	// Allows is false if only its denies apply.
+	Allows bool
+	// Through holds the groups that lead from the principal to it, itself last.
+	Through []string
+}
+
+// Subjects returns the principal itself, then its groups, then its built-in groups.
+func (s *State) Subjects(id Identity) []Subject {
+	w := s.who(id, s.time)
+	subjects := make([]Subject, len(w.subjects))
+	for i, sub := range w.subjects {
+		subjects[i] = Subject{sub.key.String(), sub.allows, w.pathTo(i)[1:]}
+	}
+	return subjects
+}

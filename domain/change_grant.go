@@ -6,6 +6,8 @@ import (
 	"slices"
 	"time"
 
+	"google.golang.org/protobuf/types/known/timestamppb"
+
 	"github.com/grantlog/grantlog/internal/cow"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -20,7 +22,7 @@ type grantIdentity interface {
 }
 
 func validateGrantIdentity(g grantIdentity) error {
-	return firstError(ValidatePrincipal("principal", g.GetPrincipal()), ValidateName("role", g.GetRole()),
+	return cmp.Or(ValidatePrincipal("principal", g.GetPrincipal()), ValidateName("role", g.GetRole()),
 		ValidateResource("resource", g.GetResource()), Optional(ValidateName, "source", g.GetSource()))
 }
 
@@ -34,7 +36,7 @@ func (s *State) privilegeOfRole(name string) string {
 type putGrant struct{ *pb.Grant }
 
 func (c putGrant) validate() error {
-	if err := firstError(validateGrantIdentity(c), accessConditions.validate("when", c.GetWhen())); err != nil {
+	if err := cmp.Or(validateGrantIdentity(c), accessConditions.validate("when", c.GetWhen())); err != nil {
 		return err
 	}
 	if c.NotBefore != nil && c.ExpiresAt != nil && !c.ExpiresAt.AsTime().After(c.NotBefore.AsTime()) {
@@ -45,6 +47,19 @@ func (c putGrant) validate() error {
 
 func (c putGrant) resolve(x *execution) {
 	c.Role, c.Resource = x.schema.RoleName(c.GetRole()), x.schema.ResourceID(c.GetResource())
+	c.NotBefore, c.ExpiresAt = upToMicros(c.NotBefore), upToMicros(c.ExpiresAt)
+}
+
+// upToMicros rounds to what Postgres can store. Questions are asked at whole microseconds, so no answer changes.
+func upToMicros(t *timestamppb.Timestamp) *timestamppb.Timestamp {
+	if t.GetNanos()%int32(time.Microsecond) == 0 {
+		return t
+	}
+	down := t.AsTime().Truncate(time.Microsecond)
+	if up := timestamppb.New(down.Add(time.Microsecond)); up.IsValid() {
+		return up
+	}
+	return timestamppb.New(down)
 }
 
 func (c putGrant) needs(*execution) need {

@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/grantlog/grantlog/internal/cow"
@@ -12,6 +13,18 @@ func (s *State) Key(principal string) *pb.KeyRecord { return s.keys.Get(cow.KeyO
 
 // Keys returns the principals of all keys, sorted.
 func (s *State) Keys() []string { return s.keys.Names() }
+
+// VisibleKeys returns, sorted, the principals of the keys that a command's actor may list. Its changes are ignored.
+func (s *State) VisibleKeys(cmd *Command, now time.Time) ([]string, error) {
+	x := s.begin(cmd, now)
+	if err := cmp.Or(cmd.validateActor(), x.admit()); err != nil {
+		return nil, err
+	}
+	if err := x.bothMeet(needAdmin); err != nil {
+		return nil, err
+	}
+	return s.Keys(), nil
+}
 
 // CheckKey refuses a key that can no longer authenticate.
 func (s *State) CheckKey(principal string, now time.Time) error {
@@ -30,7 +43,7 @@ func (s *State) CheckKey(principal string, now time.Time) error {
 type createKey struct{ *pb.Key }
 
 func (c createKey) validate() error {
-	return firstError(ValidateName("name", c.GetName()), ValidatePrincipal("principal", c.GetPrincipal()), Optional(ValidateName, "kind", c.GetKind()))
+	return cmp.Or(ValidateName("name", c.GetName()), ValidatePrincipal("principal", c.GetPrincipal()), Optional(ValidateName, "kind", c.GetKind()))
 }
 
 func (c createKey) resolve(x *execution) {

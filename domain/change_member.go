@@ -10,7 +10,7 @@ import (
 type addMember struct{ *pb.Membership }
 
 func (c addMember) validate() error {
-	if err := firstError(
+	if err := cmp.Or(
 		validateStoredPrincipal("group", c.GetGroup()), validateStoredPrincipal("member", c.GetMember()),
 		Optional(ValidateName, "source", c.GetSource()),
 	); err != nil {

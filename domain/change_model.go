@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -59,7 +60,7 @@ func (c addActions) apply(d *draft) error {
 type setOption struct{ *pb.SetOption }
 
 func (c setOption) validate() error {
-	return firstError(ValidateName("name", c.GetName()), validateAttributes("the option's values", c.GetValue()))
+	return cmp.Or(ValidateName("name", c.GetName()), validateAttributes("the option's values", c.GetValue()))
 }
 
 func (setOption) resolve(*execution)           {}
@@ -94,7 +95,7 @@ func (c setModel) validate() error {
 	for _, p := range c.GetPlacements() {
 		errs = append(errs, validateEach(ValidateKind, "placements.to", p.GetTo()), validateEach(ValidateName, "placements.on", p.GetOn()))
 	}
-	return firstError(append(errs, validateDistinct("types", types))...)
+	return cmp.Or(append(errs, validateDistinct("types", types))...)
 }
 
 func validatePathPattern(field, pattern string) error {

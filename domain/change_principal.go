@@ -26,7 +26,7 @@ func nameTaken(id, is, cannotBe string) error {
 type putPrincipal struct{ *pb.PutPrincipal }
 
 func (c putPrincipal) validate() error {
-	return firstError(validateStoredPrincipal("id", c.GetId()), validateAttributes("attributes", c.GetAttributes()))
+	return cmp.Or(validateStoredPrincipal("id", c.GetId()), validateAttributes("attributes", c.GetAttributes()))
 }
 
 func (putPrincipal) resolve(*execution)      {}
@@ -84,7 +84,7 @@ func (s *State) privilegeOfPrincipal(id string) string {
 
 func (c putPrincipal) check(x *execution) error {
 	_, next := c.preview(x.State)
-	return firstError(x.checkPrincipalName(c.GetId()), validateAttributes("the merged attributes", next.attributes))
+	return cmp.Or(x.checkPrincipalName(c.GetId()), validateAttributes("the merged attributes", next.attributes))
 }
 
 func (c putPrincipal) apply(d *draft) error {

@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"github.com/grantlog/grantlog/internal/cow"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -8,7 +9,7 @@ import (
 type addReference struct{ *pb.Reference }
 
 func (c addReference) validate() error {
-	return firstError(ValidateResource("from", c.GetFrom()), ValidateResource("to", c.GetTo()))
+	return cmp.Or(ValidateResource("from", c.GetFrom()), ValidateResource("to", c.GetTo()))
 }
 
 func (c addReference) resolve(x *execution) {

@@ -36,7 +36,7 @@ func (c putResource) validate() error {
 	if c.GetId() == Root && (cmp.Or(c.Parent, c.Creator) != nil || cmp.Or(c.Personal, c.Public, c.Hidden) != nil || len(c.GetInherit()) > 0) {
 		errs = append(errs, ErrInvalid.Because("ROOT", "/ is the root; only its attributes can be set"))
 	}
-	return firstError(errs...)
+	return cmp.Or(errs...)
 }
 
 func (c putResource) resolve(x *execution) {
@@ -116,7 +116,7 @@ func (c putResource) check(x *execution) error {
 	if x.asPrincipal(c.GetId()) != nil || (c.GetCreator() == c.GetId() && x.schema.model.types[KindOf(c.GetId())] == nil) {
 		return nameTaken(c.GetId(), "a principal", "registered as a resource")
 	}
-	if err := firstError(
+	if err := cmp.Or(
 		x.schema.checkType(c.GetId()), x.schema.checkScope(old, next), x.checkPrincipalName(c.GetCreator()),
 		validateAttributes("the merged attributes", next.details().attributes),
 	); err != nil {

@@ -13,7 +13,7 @@ import (
 type putRole struct{ *pb.Role }
 
 func (c putRole) validate() error {
-	if err := firstError(
+	if err := cmp.Or(
 		ValidateName("name", c.GetName()), Optional(ValidateName, "id", c.GetId()), validateText("description", c.GetDescription()),
 		validateEach(ValidateName, "includes", c.GetIncludes()), Optional(ValidateName, "list", c.GetList()),
 	); err != nil {
@@ -23,7 +23,7 @@ func (c putRole) validate() error {
 		return ErrInvalid.Because("BAD_LIST", `list is "*", which stands for every list; give it a name, or leave it out`)
 	}
 	for _, p := range c.GetPermissions() {
-		if err := firstError(
+		if err := cmp.Or(
 			validateEach(ValidateAction, "actions", p.GetActions()), validateEach(ValidateAction, "notActions", p.GetNotActions()),
 			accessConditions.validate("when", p.GetWhen()),
 		); err != nil {
@@ -67,7 +67,7 @@ func unknownRole(name string) error {
 }
 
 func (c putRole) check(x *execution) error {
-	if err := firstError(refuseBuiltInRole(c.GetName()), refuseBuiltInRole(c.GetId()), c.checkActions(x.schema)); err != nil {
+	if err := cmp.Or(refuseBuiltInRole(c.GetName()), refuseBuiltInRole(c.GetId()), c.checkActions(x.schema)); err != nil {
 		return err
 	}
 	for _, alias := range []string{c.GetName(), c.GetId()} {

@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -39,7 +40,7 @@ func (c *Command) byUser() bool { return c.OnBehalfOf != "" || c.Caller.Verified
 
 // Validate refuses a command that is malformed in any state.
 func (c *Command) Validate() error {
-	if err := firstError(validateText("reason", c.Reason), c.validateActor()); err != nil {
+	if err := cmp.Or(validateText("reason", c.Reason), c.validateActor()); err != nil {
 		return err
 	}
 	switch n := len(c.Changes); {
@@ -66,7 +67,7 @@ func (c *Command) validateActor() error {
 		}
 		return nil
 	}
-	if err := firstError(ValidatePrincipal("onBehalfOf", c.OnBehalfOf), ValidateClaims(c.Claims)); err != nil {
+	if err := cmp.Or(ValidatePrincipal("onBehalfOf", c.OnBehalfOf), ValidateClaims(c.Claims)); err != nil {
 		return err
 	}
 	if !isPerson(KindOf(c.OnBehalfOf)) {
@@ -83,9 +84,9 @@ func (c *Command) validateChange(msg *pb.Change) error {
 		if !c.Trusted {
 			return ErrInvalid.Because("RESERVED_CHANGE", "only grantlog writes this kind of change; use KeyService or TenantService")
 		}
-		return firstError(change.validate(), ValidateMessage(msg))
+		return cmp.Or(change.validate(), ValidateMessage(msg))
 	default:
-		return firstError(change.validate(), ValidateMessage(msg))
+		return cmp.Or(change.validate(), ValidateMessage(msg))
 	}
 }
 
@@ -111,10 +112,15 @@ type execution struct {
 	added []*pb.Change
 }
 
+func (s *State) begin(cmd *Command, now time.Time) *execution {
+	x := &execution{draft: s.draft(), cmd: cmd, actor: cmd.Actor()}
+	x.nextRevision(now, x.actor.Principal, cmd.Reason)
+	return x
+}
+
 // Execute decides a valid command at the time now, which must be later than s.Time. Every error is a *Refusal.
 func Execute(s *State, cmd *Command, now time.Time) (Outcome, error) {
-	x := &execution{draft: s.draft(), cmd: cmd, actor: cmd.Actor()}
-	x.begin(now, x.actor.Principal, cmd.Reason)
+	x := s.begin(cmd, now)
 	if err := x.admit(); err != nil {
 		return Outcome{}, err
 	}
@@ -123,7 +129,7 @@ func Execute(s *State, cmd *Command, now time.Time) (Outcome, error) {
 			return Outcome{}, AtIndex(err, "changes", i)
 		}
 	}
-	if err := firstError(x.checkHolders(s), x.checkLockout(s)); err != nil {
+	if err := cmp.Or(x.checkHolders(s), x.checkLockout(s)); err != nil {
 		return Outcome{}, err
 	}
 	x.outcome.State = x.State

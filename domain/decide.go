@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"sync"
 	"time"
 
@@ -31,7 +32,7 @@ type Request struct {
 
 // Validate refuses a malformed request.
 func (r *Request) Validate() error {
-	return firstError(
+	return cmp.Or(
 		ValidatePrincipal("principal", r.Principal), ValidateAction("action", r.Action), ValidateResource("resource", r.Resource),
 		r.ValidateInputs())
 }
@@ -41,7 +42,7 @@ func (r *Request) ValidateInputs() error {
 	if r.Claims == nil && r.Context == nil && r.ResourceAttributes == nil && r.ActionAttributes == nil {
 		return nil
 	}
-	return firstError(ValidateClaims(r.Claims), validateAttributes("context", r.Context),
+	return cmp.Or(ValidateClaims(r.Claims), validateAttributes("context", r.Context),
 		validateAttributes("resourceAttributes", r.ResourceAttributes), validateAttributes("actionAttributes", r.ActionAttributes))
 }
 

@@ -58,5 +58,8 @@ func (s *State) ClaimedRoles(id Identity) []string {
 	return roles
 }
 
+// RolesOf returns the roles that id claims, or is granted without condition, on the root.
+func (s *State) RolesOf(id Identity, now time.Time) []string { return s.who(id, now).roles() }
+
 // Live reports whether now is inside g's time window.
 func Live(g *pb.Grant, now time.Time) bool { return newGrant(g, nil).live(now) }

@@ -100,6 +100,11 @@ func ValidateTenant(name string) error {
 	return nil
 }
 
+// UnknownTenant returns the refusal for a tenant that does not exist.
+func UnknownTenant(name string) error {
+	return ErrNotFound.Because("UNKNOWN_TENANT", "there is no tenant %s; create it first", name)
+}
+
 // ValidateName refuses an empty or overlong name, or one with control characters. field names it in the message.
 func ValidateName(field, s string) error {
 	switch {

@@ -45,6 +45,9 @@ func (p *principal) known() bool { return p != nil && !p.deleted }
 // stopped reports whether the principal is denied everything, and passes on no allow.
 func (p *principal) stopped() bool { return p != nil && (p.disabled || p.deleted) }
 
+// Known reports whether a principal has been named, and not deleted since.
+func (s *State) Known(id string) bool { return s.principal(id).known() }
+
 // Stopped reports whether a principal is disabled or deleted.
 func (s *State) Stopped(id string) bool { return s.principal(id).stopped() }
 

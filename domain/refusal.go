@@ -60,13 +60,3 @@ func Quote(s string) string {
 	}
 	return strconv.Quote(s)
 }
-
-// firstError returns the first error that is not nil.
-func firstError(errs ...error) error {
-	for _, err := range errs {
-		if err != nil {
-			return err
-		}
-	}
-	return nil
-}

@@ -223,15 +223,21 @@ func (d *draft) deleteSubtree(id string) {
 	d.detach(id, parent)
 }
 
-// Resource returns a stored node of the tree, or nil. listed tells whether lists show it.
-func (s *State) Resource(id string) (stored *pb.Resource, listed bool) {
+// Listed reports whether a resource is registered or named in a grant.
+func (s *State) Listed(id string) bool { return s.resource(id).listed() }
+
+// IsPrincipal reports whether a resource's id stands for a known principal.
+func (s *State) IsPrincipal(id string) bool { return s.asPrincipal(id) != nil }
+
+// Resource returns a stored node of the tree, or nil.
+func (s *State) Resource(id string) *pb.Resource {
 	r := s.resource(id)
 	if r == nil {
-		return nil, false
+		return nil
 	}
 	return &pb.Resource{
 		Id: r.id, Parent: r.parent.String(), Registered: r.registered, Creator: r.creator,
 		Personal: r.personal, Public: r.public, Hidden: r.hidden,
 		Inherit: r.details().inherit, Attributes: r.details().attributes, References: r.details().references.Names(),
-	}, r.listed()
+	}
 }

@@ -68,11 +68,7 @@ func (x *execution) authorize(msg *pb.Change) error {
 	if revives >= 0 {
 		n.on = append(slices.Clip(n.on), Root)
 	}
-	err := x.meets(x.cmd.Caller, n)
-	if err == nil && x.cmd.OnBehalfOf != "" {
-		err = x.meets(x.actor, n)
-	}
-	switch {
+	switch err := x.bothMeet(n); {
 	case err == nil:
 	case revives >= 0:
 		return ErrDenied.Because("DELETED_PRINCIPAL", "%s was deleted; a writer on / must make it known again before it is named", n.names[revives])
@@ -84,6 +80,13 @@ func (x *execution) authorize(msg *pb.Change) error {
 		}
 	}
 	return x.authorizePrivilege(msg)
+}
+
+func (x *execution) bothMeet(n need) error {
+	if err := x.meets(x.cmd.Caller, n); err != nil || x.cmd.OnBehalfOf == "" {
+		return err
+	}
+	return x.meets(x.actor, n)
 }
 
 func (x *execution) meets(c Caller, n need) error {

@@ -174,7 +174,7 @@ func (s *Schema) inCatalog(a action) bool {
 	return a.own || s.catalog.Empty() || s.catalog.Has(cow.KeyOf(a.name))
 }
 
-// Actions returns every action that the catalog or a role names, ordered without regard to case. With a catalog,
+// Actions returns every action that the catalog, a role or the gate names, ordered without regard to case. With a catalog,
 // actions outside it are left out, since nobody can have them. The caller must not change the result.
 func (s *Schema) Actions() []string { return s.actions() }
 
@@ -182,6 +182,9 @@ func (s *Schema) namedActions() []string {
 	spelling := map[string]string{}
 	for k, spelled := range s.catalog.All() {
 		spelling[k.String()] = spelled
+	}
+	if gate := s.model.def.GetGate(); gate != "" && s.catalog.Empty() {
+		spelling[FoldCase(gate)] = gate
 	}
 	for _, name := range s.roles.Names() {
 		for _, b := range s.role(name).own {

@@ -57,7 +57,7 @@ func (s *State) Apply(events ...*pb.Event) (*State, error) {
 		if e.GetRevision() != d.revision+1 {
 			return nil, fmt.Errorf("revision %d follows revision %d", e.GetRevision(), d.revision)
 		}
-		d.begin(e.GetTime().AsTime(), e.GetActor(), e.GetReason())
+		d.nextRevision(e.GetTime().AsTime(), e.GetActor(), e.GetReason())
 		for i, fact := range e.GetChanges() {
 			c := changeOf(fact)
 			if c == nil {
@@ -84,8 +84,7 @@ func (s *State) draft() *draft {
 	return &draft{State: &next, owner: new(cow.Owner)}
 }
 
-// begin starts the next revision.
-func (d *draft) begin(at time.Time, actor, reason string) {
+func (d *draft) nextRevision(at time.Time, actor, reason string) {
 	d.revision++
 	d.time = at
 	d.origin = &origin{revision: d.revision, micros: at.UnixMicro(), actor: actor, reason: reason}

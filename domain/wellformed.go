@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"math"
 
 	"google.golang.org/protobuf/proto"
@@ -41,7 +42,7 @@ func validateMessage(m protoreflect.Message, depth int) (err error) {
 		switch {
 		case f.IsMap():
 			v.Map().Range(func(k protoreflect.MapKey, v protoreflect.Value) bool {
-				err = firstError(validateStorable("the key", k.String()), validateValue(f.MapValue(), v, depth))
+				err = cmp.Or(validateStorable("the key", k.String()), validateValue(f.MapValue(), v, depth))
 				return err == nil
 			})
 		case f.IsList():
@@ -91,7 +92,7 @@ func ValidateClaims(c *pb.Claims) error {
 	if c == nil {
 		return nil
 	}
-	if err := firstError(validateAttributes("claims", c), validateEach(ValidateName, "claims.roles", c.GetRoles())); err != nil {
+	if err := cmp.Or(validateAttributes("claims", c), validateEach(ValidateName, "claims.roles", c.GetRoles())); err != nil {
 		return err
 	}
 	for _, g := range c.GetGroups() {

@@ -674,11 +674,11 @@ type Decision struct {
 	// Counts the chain's records from 1.
 	Index int64        `protobuf:"varint,4,opt,name=index,proto3" json:"index,omitempty"`
 	Kind  DecisionKind `protobuf:"varint,5,opt,name=kind,proto3,enum=grantlog.v1.DecisionKind" json:"kind,omitempty"`
-	// When it was asked.
+	// When it was answered.
 	Time *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=time,proto3" json:"time,omitempty"`
 	// The revision that it was answered from.
 	Revision int64 `protobuf:"varint,7,opt,name=revision,proto3" json:"revision,omitempty"`
-	// The time that it was answered for. It is before `time` in a question about the past.
+	// The time that it was answered for. In a question about the past, it is that moment.
 	Now *timestamppb.Timestamp `protobuf:"bytes,8,opt,name=now,proto3" json:"now,omitempty"`
 	// The version of the decision rules.
 	Evaluator int32  `protobuf:"varint,9,opt,name=evaluator,proto3" json:"evaluator,omitempty"`

@@ -1,0 +1,64 @@
+package api
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/grantlog/grantlog/domain"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// ListEvents lists accepted commands.
+func (s *Server) ListEvents(ctx context.Context, req *pb.ListEventsRequest) (*pb.ListEventsResponse, error) {
+	r, p, err := s.readPage(ctx, req, nil, domain.ActionAudit, defaultAuditPageSize)
+	if err = cmp.Or(err,
+		domain.Optional(domain.ValidatePrincipal, "principal", req.GetPrincipal()), domain.Optional(domain.ValidateResource, "resource", req.GetResource()),
+		domain.Optional(domain.ValidatePrincipal, "actor", req.GetActor()), domain.Optional(domain.ValidatePrincipal, "caller", req.GetCaller()),
+	); err != nil {
+		return nil, err
+	}
+	if req.GetFromRevision() < 0 || req.GetToRevision() < 0 {
+		return nil, domain.ErrInvalid.Because("BAD_REVISION", "fromRevision or toRevision is negative; revisions count from 1")
+	}
+	page, next, err := r.ListEvents(ctx, req, p.page())
+	if err != nil {
+		return nil, err
+	}
+	token, err := p.token(next)
+	return &pb.ListEventsResponse{Events: page, NextPageToken: token}, err
+}
+
+// ListDecisions lists recorded decisions, with every one that this node has answered.
+func (s *Server) ListDecisions(ctx context.Context, req *pb.ListDecisionsRequest) (*pb.ListDecisionsResponse, error) {
+	r, p, err := s.readPage(ctx, req, nil, domain.ActionAudit, defaultAuditPageSize)
+	if err = cmp.Or(err,
+		domain.Optional(domain.ValidatePrincipal, "principal", req.GetPrincipal()), domain.Optional(domain.ValidateResource, "resource", req.GetResource()),
+		domain.Optional(domain.ValidateAction, "action", req.GetAction()), domain.Optional(domain.ValidatePrincipal, "caller", req.GetCaller()),
+		domain.Optional(domain.ValidateName, "id", req.GetId()),
+	); err != nil {
+		return nil, err
+	}
+	res := new(pb.ListDecisionsResponse)
+	if res.Warnings, err = s.awaitDecisions(ctx, r.tenant, p.After == nil); err != nil {
+		return nil, err
+	}
+	page, next, err := s.Views.ListDecisions(ctx, req, p.page())
+	if err != nil {
+		return nil, err
+	}
+	res.Decisions = page
+	res.NextPageToken, err = p.token(next)
+	return res, err
+}
+
+// awaitDecisions returns what is known to be wrong with the tenant's decision log. If all is set, it first waits for
+// the audit index to have every decision that this node has answered.
+func (s *Server) awaitDecisions(ctx context.Context, tenant string, all bool) (damage []string, err error) {
+	var sequence uint64
+	if all {
+		if sequence, err = s.Decisions.Flush(ctx, tenant); err != nil {
+			return nil, err
+		}
+	}
+	return s.Views.AwaitDecisions(ctx, tenant, sequence)
+}

@@ -1,0 +1,133 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"fmt"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/projections"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// recordList records a page of a list, and returns the decision's id and the next page's token. p is nil for a list
+// that has no pages.
+func (s *Server) recordList(ctx context.Context, r *reading, d *pb.Decision, p *pager, next []string) (id, token string, err error) {
+	d.Allowed = new(true)
+	if p != nil {
+		if len(p.After) > 0 {
+			d.Listing.After = p.After[0]
+		}
+		if token, err = p.token(next); err != nil {
+			return "", "", err
+		}
+	}
+	if err := s.Decisions.Record(ctx, r.tenant, d); err != nil {
+		return "", "", fmt.Errorf("recording a list: %w", err)
+	}
+	return d.GetId(), token, nil
+}
+
+// ListResources lists what a principal may do an action to.
+func (s *Server) ListResources(ctx context.Context, req *pb.ListResourcesRequest) (*pb.ListResourcesResponse, error) {
+	r, p, err := s.readPage(ctx, req, req.GetAt(), domain.ActionCheck, defaultPageSize)
+	if err != nil {
+		return nil, err
+	}
+	q := domain.Request{
+		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Action: req.GetAction(), Context: req.GetContext(),
+	}
+	filter := projections.ResourceFilter{Type: req.GetType(), Under: cmp.Or(req.GetUnder(), domain.Root), Mode: req.GetMode()}
+	if err := cmp.Or(
+		domain.ValidatePrincipal("principal", q.Principal), domain.ValidateAction("action", q.Action), q.ValidateInputs(),
+		domain.Optional(domain.ValidateKind, "type", filter.Type), domain.ValidateResource("under", filter.Under),
+	); err != nil {
+		return nil, err
+	}
+	page, roles, err := r.ListResources(ctx, q, filter, p.page())
+	if err != nil {
+		return nil, err
+	}
+	d := r.decision(pb.DecisionKind_DECISION_KIND_LIST_RESOURCES, &q)
+	d.Roles = roles
+	d.Listing = &pb.Listing{Type: filter.Type, Under: req.GetUnder(), Mode: filter.Mode, Count: int32(len(page.IDs)), Withheld: page.Withheld}
+	res := &pb.ListResourcesResponse{Resources: page.IDs, Revision: r.Revision}
+	res.DecisionId, res.NextPageToken, err = s.recordList(ctx, r, d, p, page.Next)
+	return res, err
+}
+
+// ListPrincipals lists who may do an action to a resource.
+func (s *Server) ListPrincipals(ctx context.Context, req *pb.ListPrincipalsRequest) (*pb.ListPrincipalsResponse, error) {
+	r, p, err := s.readPage(ctx, req, req.GetAt(), domain.ActionCheck, defaultPageSize)
+	if err != nil {
+		return nil, err
+	}
+	q := domain.Request{Action: req.GetAction(), Resource: req.GetResource(), Context: req.GetContext()}
+	if err := cmp.Or(
+		domain.ValidateAction("action", q.Action), domain.ValidateResource("resource", q.Resource), q.ValidateInputs(),
+		domain.Optional(domain.ValidateKind, "kind", req.GetKind()),
+	); err != nil {
+		return nil, err
+	}
+	page, builtIn, err := r.ListPrincipals(ctx, q, req.GetKind(), p.page())
+	if err != nil {
+		return nil, err
+	}
+	d := r.decision(pb.DecisionKind_DECISION_KIND_LIST_PRINCIPALS, &q)
+	d.Listing = &pb.Listing{Type: req.GetKind(), Count: int32(len(page.IDs)), Withheld: page.Withheld}
+	res := &pb.ListPrincipalsResponse{Principals: page.IDs, BuiltInGroups: builtIn, Revision: r.Revision}
+	res.DecisionId, res.NextPageToken, err = s.recordList(ctx, r, d, p, page.Next)
+	return res, err
+}
+
+// ListActions lists what a principal may do to a resource.
+func (s *Server) ListActions(ctx context.Context, req *pb.ListActionsRequest) (*pb.ListActionsResponse, error) {
+	r, err := s.read(ctx, req.GetTenant(), req.GetAt(), domain.ActionCheck)
+	if err != nil {
+		return nil, err
+	}
+	q := domain.Request{
+		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Resource: req.GetResource(), Context: req.GetContext(),
+	}
+	if err := cmp.Or(domain.ValidatePrincipal("principal", q.Principal), refuseUnknownFields(req)); err != nil {
+		return nil, err
+	}
+	return s.listActions(ctx, &r, q)
+}
+
+func (s *Server) listActions(ctx context.Context, r *reading, q domain.Request) (*pb.ListActionsResponse, error) {
+	if err := cmp.Or(domain.ValidateResource("resource", q.Resource), q.ValidateInputs()); err != nil {
+		return nil, err
+	}
+	facts, err := r.FactsFor(ctx, []domain.Request{q})
+	if err != nil {
+		return nil, err
+	}
+	q.Now = r.Now
+	res := &pb.ListActionsResponse{Revision: r.Revision}
+	res.Actions, res.Roles = domain.Holdings(facts, q)
+	d := r.decision(pb.DecisionKind_DECISION_KIND_LIST_ACTIONS, &q)
+	d.Roles, d.Listing = facts.RolesOf(q.Identity, r.Now), &pb.Listing{Count: int32(len(res.Actions))}
+	res.DecisionId, _, err = s.recordList(ctx, r, d, nil, nil)
+	return res, err
+}
+
+// ListEntitlements lists all that a principal holds.
+func (s *Server) ListEntitlements(ctx context.Context, req *pb.ListEntitlementsRequest) (*pb.ListEntitlementsResponse, error) {
+	r, p, err := s.readPage(ctx, req, req.GetAt(), domain.ActionCheck, defaultPageSize)
+	if err != nil {
+		return nil, err
+	}
+	if err := domain.ValidatePrincipal("principal", req.GetPrincipal()); err != nil {
+		return nil, err
+	}
+	page, err := r.ListEntitlements(ctx, req.GetPrincipal(), p.page())
+	if err != nil {
+		return nil, err
+	}
+	d := r.decision(pb.DecisionKind_DECISION_KIND_LIST_ENTITLEMENTS, &domain.Request{Identity: domain.Identity{Principal: req.GetPrincipal()}})
+	d.Roles, d.Listing = page.Roles, &pb.Listing{Count: int32(len(page.Held))}
+	res := &pb.ListEntitlementsResponse{Entitlements: page.Held, Groups: page.Groups, Revision: r.Revision}
+	res.DecisionId, res.NextPageToken, err = s.recordList(ctx, r, d, p, page.Next)
+	return res, err
+}

@@ -1,0 +1,156 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"encoding/json"
+	"fmt"
+	"slices"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/projections"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	defaultPageSize      = 1000
+	defaultAuditPageSize = 100
+	maxPageSize          = 10_000
+	// tokenLife bounds how long a checker can go on reading a revision that has become the past.
+	tokenLife = time.Hour
+)
+
+type pagedRequest interface {
+	proto.Message
+	GetTenant() string
+	GetPageSize() int32
+	GetPageToken() string
+}
+
+// A bookmark is the content of a page token.
+type bookmark struct {
+	Revision int64    `json:"r,omitempty"`
+	Now      int64    `json:"n,omitempty"`
+	After    []string `json:"a"`
+	Expires  int64    `json:"x"`
+}
+
+// A pager reads and writes the tokens of one listing. They are signed, and bound to the request and its caller:
+// otherwise a checker could write a revision into one, and read the past.
+type pager struct {
+	bookmark
+	size    int
+	request pagedRequest
+	caller  string
+	key     func() ([]byte, error)
+}
+
+// noKey is for listings whose tokens open nothing, and that must work without Postgres.
+func noKey() ([]byte, error) { return nil, nil }
+
+func newPager(req pagedRequest, caller string, defaultSize int, key func() ([]byte, error)) (*pager, error) {
+	if err := domain.ValidateMessage(req); err != nil {
+		return nil, err
+	}
+	p := &pager{size: cmp.Or(int(req.GetPageSize()), defaultSize), request: req, caller: caller, key: key}
+	if p.size < 0 || p.size > maxPageSize {
+		return nil, domain.ErrInvalid.Because("BAD_PAGE_SIZE", "pageSize is %d; the limit is %d rows, and the least is 1", p.size, maxPageSize)
+	}
+	if req.GetPageToken() == "" {
+		return p, nil
+	}
+	forged := domain.ErrInvalid.Because("BAD_PAGE_TOKEN",
+		"pageToken is not one that this server gave for this request; repeat the request unchanged, or start again without it")
+	token, err := base64.RawURLEncoding.Strict().DecodeString(req.GetPageToken())
+	if err != nil || len(token) < sha256.Size {
+		return nil, forged
+	}
+	signature, err := p.sign(token[sha256.Size:])
+	switch {
+	case err != nil:
+		return nil, err
+	case !hmac.Equal(signature, token[:sha256.Size]) || json.Unmarshal(token[sha256.Size:], &p.bookmark) != nil:
+		return nil, forged
+	case time.Now().Unix() > p.Expires:
+		return nil, domain.ErrInvalid.Because("BAD_PAGE_TOKEN", "pageToken is more than %s old; start again without it", tokenLife)
+	}
+	return p, nil
+}
+
+func (p *pager) sign(content []byte) ([]byte, error) {
+	key, err := p.key()
+	if err != nil {
+		return nil, err
+	}
+	question := proto.Clone(p.request).ProtoReflect()
+	fields := question.Descriptor().Fields()
+	question.Clear(fields.ByName("page_token"))
+	question.Clear(fields.ByName("page_size"))
+	encoded, err := proto.MarshalOptions{Deterministic: true}.Marshal(question.Interface())
+	if err != nil {
+		return nil, fmt.Errorf("signing a page token: %w", err)
+	}
+	mac := hmac.New(sha256.New, key)
+	_, _ = fmt.Fprintf(mac, "%s %q %q %q", question.Descriptor().FullName(), p.caller, encoded, content)
+	return mac.Sum(nil), nil
+}
+
+func (p *pager) page() projections.Page { return projections.Page{After: p.After, Size: p.size} }
+
+// token returns the token for the page after a cursor, or "" if the cursor is nil.
+func (p *pager) token(next []string) (string, error) {
+	if next == nil {
+		return "", nil
+	}
+	content, err := json.Marshal(bookmark{p.Revision, p.Now, next, time.Now().Add(tokenLife).Unix()})
+	if err != nil {
+		return "", fmt.Errorf("writing a page token: %w", err)
+	}
+	signature, err := p.sign(content)
+	return base64.RawURLEncoding.EncodeToString(append(signature, content...)), err
+}
+
+// slice returns the page of sorted names, and the next page's token.
+func (p *pager) slice(names []string) ([]string, string, error) {
+	if len(p.After) > 0 {
+		names = slices.DeleteFunc(names, func(name string) bool { return name <= p.After[0] })
+	}
+	if len(names) <= p.size {
+		return names, "", nil
+	}
+	token, err := p.token(names[p.size-1 : p.size])
+	return names[:p.size], token, err
+}
+
+// readPage is read for a paged call: a page after the first has the first one's revision and time.
+func (s *Server) readPage(ctx context.Context, req pagedRequest, at *pb.At, action string, defaultSize int) (*reading, *pager, error) {
+	r, err := s.admit(ctx, req.GetTenant(), at, action)
+	if err != nil {
+		return nil, nil, err
+	}
+	p, err := newPager(req, r.caller.Principal, defaultSize, func() ([]byte, error) { return s.Views.PageKey(ctx) })
+	if err != nil {
+		return nil, nil, err
+	}
+	if p.Revision == 0 {
+		if r.Snapshot, err = s.moment(ctx, &r, at); err != nil {
+			return nil, nil, err
+		}
+		p.Revision, p.Now = r.Revision, r.Now.UnixMicro()
+		return &r, p, nil
+	}
+	if p.Revision > r.head.Revision {
+		// The page before came from a node that is further on.
+		if r, err = s.admit(ctx, r.tenant, &pb.At{Moment: &pb.At_AtLeastRevision{AtLeastRevision: p.Revision}}, action); err != nil {
+			return nil, nil, err
+		}
+	}
+	r.Snapshot = s.Views.At(r.tenant, r.head, p.Revision, time.UnixMicro(p.Now))
+	return &r, p, nil
+}

@@ -1,0 +1,118 @@
+// Package api is grantlog's face on HTTP: the Connect services, authentication and health. It translates requests
+// and records answers, and decides nothing itself.
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net/http"
+	"runtime/debug"
+	"sync/atomic"
+
+	"connectrpc.com/connect"
+	"connectrpc.com/grpchealth"
+	"connectrpc.com/grpcreflect"
+
+	"github.com/grantlog/grantlog/commands"
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/projections"
+	rpc "github.com/grantlog/grantlog/proto/grantlog/v1/grantlogv1connect"
+)
+
+const (
+	maxRequestBytes = 4 << 20
+	// compressFromBytes spares ordinary answers gzip, which would cost more than making them.
+	compressFromBytes = 256 << 10
+)
+
+var serviceNames = []string{
+	rpc.AccessServiceName, rpc.AuditServiceName, rpc.CommandServiceName, rpc.DirectoryServiceName, rpc.KeyServiceName, rpc.TenantServiceName,
+}
+
+// Server implements every service of the API.
+type Server struct {
+	Live      *projections.Live
+	Views     *projections.Views
+	Commands  *commands.Processor
+	Decisions *events.Recorder
+	Logger    *slog.Logger
+
+	draining atomic.Bool
+}
+
+// Handler serves Connect, gRPC and gRPC-Web, with health and reflection.
+func (s *Server) Handler() http.Handler {
+	opts := connect.WithHandlerOptions(
+		connect.WithRequestGate(s.gate),
+		connect.WithInterceptors(connect.UnaryInterceptorFunc(s.translateErrors)),
+		connect.WithRecover(s.recovered),
+		connect.WithCodec(strictJSON("json")),
+		connect.WithCodec(strictJSON("json; charset=utf-8")),
+		connect.WithReadMaxBytes(maxRequestBytes),
+		connect.WithCompressMinBytes(compressFromBytes),
+	)
+	mux := http.NewServeMux()
+	mux.Handle(rpc.NewAccessServiceHandler(s, opts))
+	mux.Handle(rpc.NewAuditServiceHandler(s, opts))
+	mux.Handle(rpc.NewCommandServiceHandler(s, opts))
+	mux.Handle(rpc.NewDirectoryServiceHandler(s, opts))
+	mux.Handle(rpc.NewKeyServiceHandler(s, opts))
+	mux.Handle(rpc.NewTenantServiceHandler(s, opts))
+
+	small := connect.WithReadMaxBytes(64 << 10)
+	reflector := grpcreflect.NewStaticReflector(serviceNames...)
+	mux.Handle(grpcreflect.NewHandlerV1(reflector, small))
+	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, small))
+	mux.Handle(grpchealth.NewHandler(health{s, grpchealth.NewStaticChecker(serviceNames...)}, small))
+	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { writeText(w, http.StatusOK, "ok") })
+	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
+		if err := s.ready(r.Context()); err != nil {
+			writeText(w, http.StatusServiceUnavailable, err.Error())
+			return
+		}
+		writeText(w, http.StatusOK, "ok")
+	})
+	return mux
+}
+
+func writeText(w http.ResponseWriter, status int, text string) {
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_, _ = fmt.Fprintln(w, text)
+}
+
+// Drain makes the server report that it is not ready. It goes on answering.
+func (s *Server) Drain() { s.draining.Store(true) }
+
+// ready fails unless the node can answer checks. It does not need Postgres for that.
+func (s *Server) ready(ctx context.Context) error {
+	if s.draining.Load() {
+		return errors.New("the server is stopping")
+	}
+	if err := s.Live.Current(ctx); err != nil {
+		return err
+	}
+	_, err := s.Live.Head(domain.System)
+	return err
+}
+
+type health struct {
+	server *Server
+	known  grpchealth.Checker
+}
+
+func (h health) Check(ctx context.Context, req *grpchealth.CheckRequest) (*grpchealth.CheckResponse, error) {
+	res, err := h.known.Check(ctx, req)
+	if err == nil && h.server.ready(ctx) != nil {
+		res = &grpchealth.CheckResponse{Status: grpchealth.StatusNotServing}
+	}
+	return res, err
+}
+
+func (s *Server) recovered(_ context.Context, spec connect.Spec, _ http.Header, cause any) error {
+	return fmt.Errorf("panic in %s: %v\n%s", spec.Procedure, cause, debug.Stack())
+}

@@ -1,0 +1,53 @@
+package api
+
+import (
+	"cmp"
+	"context"
+
+	"github.com/grantlog/grantlog/domain"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// CreateTenant starts a tenant's history.
+func (s *Server) CreateTenant(ctx context.Context, req *pb.CreateTenantRequest) (*pb.CreateTenantResponse, error) {
+	if err := refuseUnknownFields(req); err != nil {
+		return nil, err
+	}
+	if req.GetPreset() != "" {
+		return nil, domain.ErrNotFound.Because("UNKNOWN_PRESET", "there is no preset %s", domain.Quote(req.GetPreset()))
+	}
+	result, err := s.Commands.CreateTenant(ctx, credentialOf(ctx).caller(), req.GetTenant(), "create the tenant", nil)
+	return &pb.CreateTenantResponse{Revision: result.Revision}, err
+}
+
+// ListTenants lists every tenant for the operator, and its own for any other caller.
+func (s *Server) ListTenants(ctx context.Context, req *pb.ListTenantsRequest) (*pb.ListTenantsResponse, error) {
+	c := credentialOf(ctx)
+	p, err := newPager(req, c.caller().Principal, defaultPageSize, noKey)
+	if err != nil {
+		return nil, err
+	}
+	var names []string
+	switch only := cmp.Or(req.GetTenant(), c.key.Tenant); {
+	case !c.caller().Operator:
+		names = []string{only}
+		_, _, err = s.enter(ctx, only)
+	case req.GetTenant() != "":
+		names, err = []string{only}, domain.ValidateTenant(only)
+	default:
+		names = s.Live.Tenants()
+	}
+	if err != nil {
+		return nil, err
+	}
+	res := new(pb.ListTenantsResponse)
+	names, res.NextPageToken, err = p.slice(names)
+	for _, name := range names {
+		tenant := s.Live.Describe(name)
+		if tenant == nil {
+			return nil, domain.UnknownTenant(name)
+		}
+		res.Tenants = append(res.Tenants, tenant)
+	}
+	return res, err
+}

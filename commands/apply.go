@@ -1,0 +1,148 @@
+// Package commands turns requests into events: it validates, authorizes, decides and appends.
+//
+// Each tenant has one queue on each node. Commands that arrive during an append are decided one after another on a
+// draft and share the next append, which names the position that it expects. If another node got there first, all
+// of them are decided again, so no rule is ever checked against a stale state.
+package commands
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// LiveState is the fold of the event stream that commands are decided against. It is an interface only because this
+// package may not import the one that keeps it.
+type LiveState interface {
+	// Head returns the end of a tenant's log, which is events.Start for a tenant that does not exist.
+	Head(tenant string) (events.Head, error)
+	// Receipt finds a command that is in the head, or later.
+	Receipt(tenant string, key events.Digest) (events.Receipt, bool)
+	// Await waits until the heads include the message at a sequence number.
+	Await(ctx context.Context, sequence uint64) error
+	// Confirm waits until the heads include all that was stored before the call.
+	Confirm(ctx context.Context) error
+	// Writable fails if this node is out of touch with the log, or its clock is far from the log's.
+	Writable(ctx context.Context) error
+}
+
+// Processor applies commands. It is safe for concurrent use.
+type Processor struct {
+	log       *events.Log
+	live      LiveState
+	decisions *events.Recorder
+	queues    sync.Map // tenant to *queue
+}
+
+// New returns a Processor, and the Recorder that it shares with the rest of the node. Each needs the other: refused
+// commands are recorded, and decision chains are registered by a command.
+func New(log *events.Log, live LiveState, asyncDecisions bool) (*Processor, *events.Recorder) {
+	p := &Processor{log: log, live: live}
+	p.decisions = events.NewRecorder(log, asyncDecisions, p.registerChain)
+	return p, p.decisions
+}
+
+// Request is a command, and how to apply it.
+type Request struct {
+	domain.Command
+	Tenant string
+	// ID makes a retry safe.
+	ID               string
+	ExpectedRevision *int64
+	DryRun           bool
+
+	// first means that the command must be the tenant's first.
+	first bool
+}
+
+// NewRequest returns the Request for a message from caller.
+func NewRequest(caller domain.Caller, m *pb.ApplyRequest) *Request {
+	return &Request{
+		Command: domain.Command{Caller: caller, OnBehalfOf: m.GetOnBehalfOf(), Claims: m.GetClaims(), Reason: m.GetReason(), Changes: m.GetChanges()},
+		Tenant:  m.GetTenant(), ID: m.GetCommandId(), ExpectedRevision: m.ExpectedRevision, DryRun: m.GetDryRun(),
+	}
+}
+
+// Result is what an accepted command did.
+type Result struct {
+	events.Receipt
+	Duplicate bool
+	// Before and After are the states around the command. They are nil for a duplicate.
+	Before, After *domain.State
+}
+
+// Apply decides a command. When it returns without error, the event is on disk and this node's live state has it. A
+// refusal is on disk too, in the decision log. After domain.ErrUnavailable the command may or may not have been
+// applied, and should be sent again with the same ID.
+func (p *Processor) Apply(ctx context.Context, req *Request) (Result, error) {
+	if err := domain.ValidateTenant(req.Tenant); err != nil {
+		return Result{}, err
+	}
+	if err := req.validate(); err != nil {
+		return Result{}, p.recordRefusal(ctx, req, nil, err)
+	}
+	result, err := p.submit(ctx, req)
+	if err != nil {
+		return Result{}, p.recordRefusal(ctx, req, result.Before, err)
+	}
+	return result, nil
+}
+
+func (r *Request) validate() error {
+	if r.ExpectedRevision != nil && *r.ExpectedRevision < 0 {
+		return domain.ErrInvalid.Because("BAD_REVISION", "expectedRevision is %d; revisions count from 1", *r.ExpectedRevision)
+	}
+	if err := domain.Optional(domain.ValidateName, "commandId", r.ID); err != nil {
+		return err
+	}
+	return r.Validate()
+}
+
+// recordRefusal returns err once it is recorded. state is what the command was decided on, or nil if it was
+// malformed; then only what is known to be fit to store is kept.
+func (p *Processor) recordRefusal(ctx context.Context, req *Request, state *domain.State, err error) error {
+	refusal, ok := errors.AsType[*domain.Refusal](err)
+	head, stopped := p.live.Head(req.Tenant)
+	if !ok || refusal.Code == domain.ErrUnavailable || stopped != nil || head.Revision == 0 {
+		return err
+	}
+	now, actor := time.Now().Truncate(time.Microsecond), req.Actor()
+	refused := &pb.RefusedCommand{
+		Code: string(refusal.Code), Cause: refusal.Cause, Message: strings.ToValidUTF8(refusal.Message, "\uFFFD"), Index: refusal.Index,
+		CommandId: ifValid(req.ID), Reason: ifValid(req.Reason), DryRun: req.DryRun,
+	}
+	d := &pb.Decision{
+		Kind: pb.DecisionKind_DECISION_KIND_REFUSED_COMMAND, Now: timestamppb.New(now), Revision: head.Revision,
+		Caller: req.Caller.Principal, Principal: ifValid(actor.Principal), Allowed: new(false), Refused: refused,
+	}
+	if state != nil {
+		d.Revision, d.Roles = state.Revision(), state.RolesOf(actor.Identity, now)
+		d.Claims, d.ClaimsVerified = actor.Claims, actor.Verified
+		refused.Reason, refused.Changes = req.Reason, req.Changes
+		if refusal.Index != nil {
+			if _, resources := domain.Mentions(req.Changes[*refusal.Index]); len(resources) > 0 {
+				d.Resource = resources[0]
+			}
+		}
+	}
+	if failed := p.decisions.Record(ctx, req.Tenant, d); failed != nil {
+		return fmt.Errorf("recording a refused command: %w", failed)
+	}
+	return err
+}
+
+func ifValid(s string) string {
+	if domain.ValidateName("", s) != nil {
+		return ""
+	}
+	return s
+}

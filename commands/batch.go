@@ -1,0 +1,127 @@
+package commands
+
+import (
+	"errors"
+	"time"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// sealBytes is room for what Append adds to an event.
+const sealBytes = 128
+
+// A batch is the jobs of one append, decided in order.
+type batch struct {
+	tenant string
+	head   events.Head
+	// state and time follow the accepted commands.
+	state *domain.State
+	time  time.Time
+
+	jobs     int
+	events   []*pb.Event
+	bytes    int
+	fence    time.Time
+	receipts map[events.Digest]events.Receipt
+}
+
+var errBatchFull = errors.New("the message is full")
+
+// decide sets the result of each job that fits in one message.
+func (p *Processor) decide(tenant string, head events.Head, jobs []*job) *batch {
+	b := &batch{tenant: tenant, head: head, state: head.State, time: head.Time, receipts: map[events.Digest]events.Receipt{}}
+	for _, j := range jobs {
+		switch {
+		case j.ctx.Err() != nil:
+			j.result, j.err = Result{}, j.ctx.Err()
+		case j.req == nil:
+			b.fence = b.nextTime()
+		default:
+			if j.result, j.err = p.decideCommand(b, j); errors.Is(j.err, errBatchFull) {
+				return b
+			}
+		}
+		b.jobs++
+	}
+	return b
+}
+
+func (b *batch) nextTime() time.Time {
+	if now := time.Now().Truncate(time.Microsecond); now.After(b.time) {
+		return now.UTC()
+	}
+	return b.time.Add(time.Microsecond)
+}
+
+func (p *Processor) decideCommand(b *batch, j *job) (Result, error) {
+	req, result := j.req, Result{Before: b.state}
+	key := events.CommandKey(req.Caller.Principal, req.ID)
+	if first, found := p.findReceipt(b, req.ID, key); found {
+		if first.Content != j.content {
+			return result, domain.ErrExists.Because("COMMAND_ID_REUSED",
+				"the commandId %q was used for another command, at revision %d; give each command its own id", req.ID, first.Revision)
+		}
+		return Result{Receipt: first, Duplicate: true}, nil
+	}
+	now := b.nextTime()
+	outcome, err := execute(b.state, req, now)
+	if err != nil {
+		return result, err
+	}
+	result.After = outcome.State
+	if req.DryRun {
+		result.Receipt = events.Receipt{Revision: b.state.Revision(), Time: now, Warnings: outcome.Warnings}
+		return result, nil
+	}
+	actor := req.Actor()
+	e := &pb.Event{
+		Tenant: b.tenant, Revision: outcome.State.Revision(), Time: timestamppb.New(now), Caller: req.Caller.Principal,
+		Actor: actor.Principal, Claims: actor.Claims, Reason: req.Reason, Changes: outcome.Changes, Warnings: outcome.Warnings,
+	}
+	if req.ID != "" {
+		e.CommandId, e.CommandDigest = req.ID, j.content[:]
+	}
+	switch size := proto.Size(e) + sealBytes; {
+	case size > events.MaxMessageBytes:
+		return result, domain.ErrInvalid.Because("TOO_LARGE",
+			"with the changes that the model adds, the command takes %d bytes; the limit is %d, so split it", size, events.MaxMessageBytes)
+	case b.bytes+size > events.MaxMessageBytes:
+		return result, errBatchFull
+	default:
+		b.bytes += size
+	}
+	result.Receipt = events.ReceiptOf(e)
+	b.events, b.state, b.time, b.receipts[key] = append(b.events, e), outcome.State, now, result.Receipt
+	return result, nil
+}
+
+func (p *Processor) findReceipt(b *batch, id string, key events.Digest) (events.Receipt, bool) {
+	if id == "" {
+		return events.Receipt{}, false
+	}
+	if r, ok := b.receipts[key]; ok {
+		return r, true
+	}
+	return p.live.Receipt(b.tenant, key)
+}
+
+// execute tells a caller who lacks the right nothing more, and one with a stale view nothing about rules.
+func execute(state *domain.State, req *Request, now time.Time) (domain.Outcome, error) {
+	switch exists := state.Revision() > 0; {
+	case req.first && exists:
+		return domain.Outcome{}, domain.ErrExists.Because("TENANT_EXISTS", "the tenant %s exists already; choose another name", req.Tenant)
+	case !req.first && !exists:
+		return domain.Outcome{}, domain.UnknownTenant(req.Tenant)
+	}
+	outcome, err := domain.Execute(state, &req.Command, now)
+	if want := req.ExpectedRevision; want != nil && *want != state.Revision() && !errors.Is(err, domain.ErrDenied) {
+		return outcome, domain.ErrStale.Because("STALE_REVISION",
+			"expectedRevision is %d, but the tenant is at revision %d; read again, and decide again", *want, state.Revision())
+	}
+	return outcome, err
+}

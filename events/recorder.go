@@ -1,0 +1,246 @@
+package events
+
+import (
+	"context"
+	"crypto/rand"
+	"errors"
+	"fmt"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/google/uuid"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/watch"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	// recordTimeout is how long an append may take before those who wait for it are refused.
+	recordTimeout = 5 * time.Second
+	// maxWaitingMessages bounds a tenant's queue when callers wait for the disk.
+	maxWaitingMessages = 32
+	// maxUnwrittenMessages bounds what a crash can lose for a tenant when they do not.
+	maxUnwrittenMessages = 2
+)
+
+// Recorder writes decisions, in one chain for each tenant. Decisions that arrive during an append share the next.
+type Recorder struct {
+	stream *Stream
+	// id names this recorder's chains. It is new for each run, so no two writers ever share a chain.
+	id       string
+	register func(ctx context.Context, tenant, chain string) error
+	async    bool
+
+	ctx     context.Context
+	stop    context.CancelFunc
+	writers sync.WaitGroup
+	chains  sync.Map // tenant to *chainWriter
+}
+
+// NewRecorder returns a Recorder that calls register before it first writes to a chain. If async is set, Record does
+// not wait for the disk.
+func NewRecorder(l *Log, async bool, register func(ctx context.Context, tenant, chain string) error) *Recorder {
+	r := &Recorder{stream: l.Decisions, id: strings.ToLower(rand.Text()[:16]), register: register, async: async}
+	r.ctx, r.stop = context.WithCancel(context.Background())
+	return r
+}
+
+type chainWriter struct {
+	*Recorder
+	tenant string
+
+	mu    sync.Mutex
+	index int64
+	hash  Hash
+	// queue holds sealed records that are not yet on disk. A goroutine is writing it whenever it is not empty.
+	queue []*pendingMessage
+	// failure is the last attempt's error, until an attempt succeeds.
+	failure error
+	// sequence is the chain's last stored message.
+	sequence uint64
+}
+
+type pendingMessage struct {
+	data []byte
+	// sending means that nothing more can be added.
+	sending bool
+	// done is closed once the message is on disk, or err says why it is not.
+	done chan struct{}
+	err  error
+}
+
+func (r *Recorder) chain(tenant string) *chainWriter {
+	c, ok := r.chains.Load(tenant)
+	if !ok {
+		c, _ = r.chains.LoadOrStore(tenant, &chainWriter{Recorder: r, tenant: tenant})
+	}
+	return c.(*chainWriter)
+}
+
+// Record gives decisions their ids, times and places in the tenant's chain. When it returns nil they are on disk, or,
+// for an async Recorder, queued. After an error the caller must not answer; the decisions may still be stored.
+func (r *Recorder) Record(ctx context.Context, tenant string, decisions ...*pb.Decision) error {
+	now := timestamppb.New(time.Now().Truncate(time.Microsecond))
+	for _, d := range decisions {
+		id, err := uuid.NewV7()
+		if err != nil {
+			return fmt.Errorf("making a decision's id: %w", err)
+		}
+		d.Id, d.Time, d.Tenant, d.Chain, d.Evaluator = id.String(), now, tenant, r.id, domain.Evaluator
+	}
+	c := r.chain(tenant)
+	for {
+		last, blocker, err := c.enqueue(decisions)
+		switch {
+		case err != nil:
+			return err
+		case blocker != nil:
+			if err := blocker.wait(ctx); err != nil {
+				return err
+			}
+		case r.async || last == nil:
+			return nil
+		default:
+			return last.wait(ctx)
+		}
+	}
+}
+
+func cannotRecord(err error) error {
+	return domain.ErrUnavailable.Because("DECISION_LOG", "the decision cannot be recorded, so there is no answer; try again later (%v)", err)
+}
+
+func (m *pendingMessage) wait(ctx context.Context) error {
+	select {
+	case <-m.done:
+		return m.err
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+// enqueue seals decisions into the queue and returns the last message that holds one; or else returns a message to
+// wait for before trying again.
+func (c *chainWriter) enqueue(decisions []*pb.Decision) (last, blocker *pendingMessage, err error) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	switch {
+	case c.ctx.Err() != nil:
+		return nil, nil, cannotRecord(errors.New("the server is stopping"))
+	case c.failure != nil:
+		return nil, nil, c.failure
+	case c.async && len(c.queue) > maxUnwrittenMessages:
+		return nil, c.queue[0], nil
+	case len(c.queue) > maxWaitingMessages:
+		return nil, nil, domain.ErrUnavailable.Because("OVERLOADED", "too many decisions are waiting for the disk; try again shortly")
+	}
+	for _, d := range decisions {
+		if last, err = c.add(d); err != nil {
+			return nil, nil, err
+		}
+	}
+	return last, nil, nil
+}
+
+func (c *chainWriter) add(d *pb.Decision) (*pendingMessage, error) {
+	var hash Hash
+	d.Index = c.index + 1
+	d.Seal, hash = seal(c.hash, d)
+	size := proto.Size(d)
+	if size > MaxMessageBytes {
+		return nil, domain.ErrInvalid.Because("TOO_LARGE", "the decision's record would take %d bytes; the limit is %d", size, MaxMessageBytes)
+	}
+	m, fresh := (*pendingMessage)(nil), true
+	if n := len(c.queue); n > 0 && !c.queue[n-1].sending && len(c.queue[n-1].data)+size <= MaxMessageBytes {
+		m, fresh = c.queue[n-1], false
+	} else {
+		m = &pendingMessage{data: newDecisionMessage(4 * size), done: make(chan struct{})}
+	}
+	data, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(startDecision(m.data, size), d)
+	if err != nil {
+		return nil, fmt.Errorf("encoding a decision: %w", err)
+	}
+	m.data, c.index, c.hash = data, d.Index, hash
+	if fresh {
+		if c.queue = append(c.queue, m); len(c.queue) == 1 {
+			c.writers.Go(c.write)
+		}
+	}
+	return m, nil
+}
+
+// write empties the queue. A sealed record is never dropped, since the chain would break: after a failure its
+// callers are refused, and it is tried again for as long as the Recorder is open.
+func (c *chainWriter) write() {
+	for {
+		c.mu.Lock()
+		m := c.queue[0]
+		m.sending = true
+		c.mu.Unlock()
+
+		sequence, err := c.store(m.data)
+
+		c.mu.Lock()
+		if c.failure = nil; err == nil {
+			c.sequence, c.queue[0], c.queue = sequence, nil, c.queue[1:]
+			close(m.done)
+		} else {
+			c.failure = cannotRecord(err)
+			for i, waiting := range c.queue {
+				c.queue[i] = &pendingMessage{data: waiting.data, sending: true, done: make(chan struct{})}
+				waiting.err = c.failure
+				close(waiting.done)
+			}
+		}
+		empty := len(c.queue) == 0
+		c.mu.Unlock()
+		if empty || (err != nil && !watch.Sleep(c.ctx, retryDelay)) {
+			return
+		}
+	}
+}
+
+func (c *chainWriter) store(data []byte) (uint64, error) {
+	ctx, cancel := context.WithTimeout(c.ctx, recordTimeout)
+	defer cancel()
+	if c.sequence == 0 {
+		if err := c.register(ctx, c.tenant, c.id); err != nil {
+			return 0, fmt.Errorf("registering the chain: %w", err)
+		}
+	}
+	return c.stream.append(ctx, c.tenant+"."+c.id, c.sequence, data)
+}
+
+// Flush waits until the tenant's decisions so far are on disk, and returns the sequence of the last, or 0.
+func (r *Recorder) Flush(ctx context.Context, tenant string) (uint64, error) {
+	c := r.chain(tenant)
+	c.mu.Lock()
+	var last *pendingMessage
+	if n := len(c.queue); n > 0 {
+		last = c.queue[n-1]
+	}
+	failure := c.failure
+	c.mu.Unlock()
+	if last != nil && failure == nil {
+		failure = last.wait(ctx)
+	}
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return c.sequence, failure
+}
+
+// Close writes what is queued, until ctx ends, and stops. Nothing may be recorded meanwhile.
+func (r *Recorder) Close(ctx context.Context) (err error) {
+	for tenant := range r.chains.Range {
+		if _, failed := r.Flush(ctx, tenant.(string)); failed != nil {
+			err = errors.Join(err, fmt.Errorf("writing the last decisions of %s: %w", tenant, failed))
+		}
+	}
+	r.stop()
+	r.writers.Wait()
+	return err
+}

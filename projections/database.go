@@ -1,0 +1,195 @@
+package projections
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/jackc/pgx/v5/pgconn"
+	"github.com/jackc/pgx/v5/pgxpool"
+	"github.com/jackc/pgx/v5/stdlib"
+	"github.com/pressly/goose/v3"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/watch"
+	"github.com/grantlog/grantlog/migrations"
+)
+
+const (
+	internalSchema = "grantlog_internal"
+	// migrationLock is an advisory lock's key: "grantlog" in ASCII.
+	migrationLock = 0x6772616e746c6f67
+	// readConnections keeps readers from taking the projectors' connections, which have a pool of their own.
+	readConnections = 8
+	// writeConnections serves two projectors, their leases and a migration.
+	writeConnections = 6
+	connectTimeout   = 3 * time.Second
+)
+
+// Views is the Postgres side: the projectors that write it, and the queries that read it.
+type Views struct {
+	log             *events.Log
+	live            *Live
+	logger          *slog.Logger
+	readers, writer *pgxpool.Pool
+
+	migrated  atomic.Bool
+	migrating sync.Mutex
+	pageKey   atomic.Pointer[[]byte]
+	// projected and indexed fire when this node's projectors commit.
+	projected, indexed watch.Signal
+	tenantIDs          sync.Map // name to knownTenant
+	schemas            schemaCache
+}
+
+// OpenViews prepares to use the database at url. It does not connect: a node serves checks without Postgres.
+func OpenViews(url string, log *events.Log, live *Live, logger *slog.Logger) (*Views, error) {
+	v := &Views{log: log, live: live, logger: logger}
+	var err error
+	if v.readers, err = openPool(url, readConnections); err != nil {
+		return nil, err
+	}
+	if v.writer, err = openPool(url, writeConnections); err != nil {
+		v.readers.Close()
+		return nil, err
+	}
+	return v, nil
+}
+
+func openPool(url string, connections int32) (*pgxpool.Pool, error) {
+	config, err := pgxpool.ParseConfig(url)
+	if err != nil {
+		return nil, fmt.Errorf("reading the Postgres URL: %w", err)
+	}
+	config.MaxConns = connections
+	if config.ConnConfig.ConnectTimeout == 0 {
+		config.ConnConfig.ConnectTimeout = connectTimeout
+	}
+	for name, value := range map[string]string{
+		"search_path":      internalSchema,
+		"application_name": "grantlog",
+		// Every query here is written for index lookups in a fixed order. Statistics mislead the planner, since
+		// tenants differ in size by many orders, and a bulk load outruns them.
+		"enable_seqscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off", "enable_material": "off",
+		"join_collapse_limit": "1", "jit": "off", "max_parallel_workers_per_gather": "0", "plan_cache_mode": "force_generic_plan",
+		// A paused node must not hold the checkpoint's lock for ever.
+		"idle_in_transaction_session_timeout": "10s",
+		// What a crash loses is folded again from the log.
+		"synchronous_commit": "off",
+	} {
+		config.ConnConfig.RuntimeParams[name] = value
+	}
+	return pgxpool.NewWithConfig(context.Background(), config)
+}
+
+// Close closes the connections. Run must have returned.
+func (v *Views) Close() {
+	v.readers.Close()
+	v.writer.Close()
+}
+
+// Migrate brings the database's schema up to date, unless that is done. Nodes may do so at the same time.
+func (v *Views) Migrate(ctx context.Context) error {
+	v.migrating.Lock()
+	defer v.migrating.Unlock()
+	if v.migrated.Load() {
+		return nil
+	}
+	err := pgx.BeginFunc(ctx, v.writer, func(lock pgx.Tx) error {
+		if _, err := lock.Exec(ctx, `SET LOCAL idle_in_transaction_session_timeout = 0`); err != nil {
+			return err
+		}
+		if _, err := lock.Exec(ctx, `SELECT pg_advisory_xact_lock($1)`, int64(migrationLock)); err != nil {
+			return err
+		}
+		return v.migrate(ctx)
+	})
+	if err != nil {
+		return fmt.Errorf("migrating Postgres: %w", err)
+	}
+	v.migrated.Store(true)
+	return nil
+}
+
+func (v *Views) migrate(ctx context.Context) error {
+	var encoding string
+	if err := v.writer.QueryRow(ctx, `SHOW server_encoding`).Scan(&encoding); err != nil {
+		return err
+	}
+	if encoding != "UTF8" {
+		return fmt.Errorf("the database's encoding is %s; create it with ENCODING 'UTF8'", encoding)
+	}
+	if _, err := v.writer.Exec(ctx, `CREATE SCHEMA IF NOT EXISTS `+internalSchema); err != nil {
+		return err
+	}
+	db := stdlib.OpenDBFromPool(v.writer)
+	provider, err := goose.NewProvider(goose.DialectPostgres, db, migrations.Files, goose.WithTableName(internalSchema+".migrations"))
+	if err == nil {
+		_, err = provider.Up(ctx)
+	}
+	if err == nil {
+		var current, latest int64
+		if current, latest, err = provider.GetVersions(ctx); err == nil && current > latest {
+			err = fmt.Errorf("the database has migration %d, and this release knows up to %d; upgrade grantlog, or give it an empty database", current, latest)
+		}
+	}
+	return errors.Join(err, db.Close())
+}
+
+// unavailable hides a database error, which may name hosts and users, from the caller, and logs it.
+func (v *Views) unavailable(ctx context.Context, err error) error {
+	if _, refused := errors.AsType[*domain.Refusal](err); err == nil || refused {
+		return err
+	}
+	if errors.Is(ctx.Err(), context.Canceled) {
+		return ctx.Err()
+	}
+	v.logger.Warn("reading the views", "cause", err)
+	return domain.ErrUnavailable.Because("VIEWS", "the views in Postgres cannot be read; checks about now still work, so try this again later")
+}
+
+// PageKey returns the secret that signs page tokens, which all nodes of one database share.
+func (v *Views) PageKey(ctx context.Context) ([]byte, error) {
+	if key := v.pageKey.Load(); key != nil {
+		return *key, nil
+	}
+	var key []byte
+	if err := v.readers.QueryRow(ctx, `SELECT key FROM page_key`).Scan(&key); err != nil {
+		return nil, v.unavailable(ctx, err)
+	}
+	v.pageKey.Store(&key)
+	return key, nil
+}
+
+// timestamp returns nil for the zero time.
+func timestamp(t time.Time) *timestamppb.Timestamp {
+	if t.IsZero() {
+		return nil
+	}
+	return timestamppb.New(t)
+}
+
+// nullableTime returns nil, which is NULL, for a missing time.
+func nullableTime(t *timestamppb.Timestamp) *time.Time {
+	if t == nil {
+		return nil
+	}
+	return new(t.AsTime())
+}
+
+// Unreachable reports whether err means that Postgres did not answer, as opposed to refusing.
+func Unreachable(err error) bool {
+	const cannotConnectNow = "57P03"
+	if refusal, ok := errors.AsType[*pgconn.PgError](err); ok {
+		return refusal.Code == cannotConnectNow
+	}
+	_, failed := errors.AsType[*pgconn.ConnectError](err)
+	return failed
+}

@@ -1,0 +1,186 @@
+package projections
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/jackc/pgx/v5"
+	"github.com/klauspost/compress/s2"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	// A block's keys are stored in its row, and must fit a page: at most six for each decision, of four bytes each.
+	maxBlockDecisions = 128
+	maxBlockBytes     = 256 << 10
+	// positionsPerMessage is more than the decisions that fit in one message.
+	positionsPerMessage = 1 << 16
+)
+
+var blockColumns = []string{"tenant", "position", "first_time", "last_time", "keys", "records"}
+
+// A decisionIndexer writes the audit index. It verifies each chain as it goes. A damaged record is still indexed if
+// it can be read, and every search of that tenant then carries a warning.
+type decisionIndexer struct {
+	*checkpoint
+	chains map[chainName]*indexedChain
+}
+
+type chainName struct{ tenant, chain string }
+
+type indexedChain struct {
+	events.ChainPosition
+	damage string
+}
+
+func (v *Views) newDecisionIndexer() *decisionIndexer {
+	return &decisionIndexer{checkpoint: v.newCheckpoint("decisions", v.log.Decisions, "decision_blocks", "decision_chains")}
+}
+
+func (x *decisionIndexer) resume(context.Context) error {
+	x.chains = map[chainName]*indexedChain{}
+	return nil
+}
+
+func (x *decisionIndexer) apply(ctx context.Context, b *batch) error {
+	err := x.commit(ctx, b, func(tx pgx.Tx) error {
+		blocks, touched := blockWriter{open: map[string]*block{}}, map[chainName]*indexedChain{}
+		for _, m := range b.messages {
+			name := chainName{m.Tenant, m.Chain}
+			chain, err := x.chain(ctx, tx, name)
+			if err != nil {
+				return err
+			}
+			touched[name] = chain
+			x.index(&blocks, chain, m)
+		}
+		updates := new(pgx.Batch)
+		for name, c := range touched {
+			updates.Queue(statement("save_decision_chain"), name.tenant, name.chain, c.Index, c.Hash[:], c.damage)
+		}
+		return errors.Join(copyRows(ctx, tx, "decision_blocks", blockColumns, blocks.finish()), tx.SendBatch(ctx, updates).Close())
+	})
+	x.indexed.Notify()
+	return err
+}
+
+func (x *decisionIndexer) chain(ctx context.Context, tx pgx.Tx, name chainName) (*indexedChain, error) {
+	if c := x.chains[name]; c != nil {
+		return c, nil
+	}
+	c, hash := new(indexedChain), []byte(nil)
+	err := tx.QueryRow(ctx, `SELECT index, hash, damage FROM decision_chains WHERE tenant = $1 AND chain = $2`, name.tenant, name.chain).
+		Scan(&c.Index, &hash, &c.damage)
+	if err != nil && !errors.Is(err, pgx.ErrNoRows) {
+		return nil, err
+	}
+	copy(c.Hash[:], hash)
+	x.chains[name] = c
+	return c, nil
+}
+
+func (x *decisionIndexer) index(blocks *blockWriter, chain *indexedChain, m events.Message) {
+	note := func(err error) {
+		if err != nil && chain.damage == "" {
+			chain.damage = strings.ToValidUTF8(fmt.Sprintf("decision chain %s, record %d: %v", m.Chain, chain.Index+1, err), "\uFFFD")
+			x.logger.Error("the decision log is damaged", "tenant", m.Tenant, "cause", chain.damage)
+		}
+	}
+	position := int64(m.Sequence) * positionsPerMessage
+	note(events.EachDecision(m, func(d *pb.Decision, encoded []byte) error {
+		if chain.damage == "" {
+			note(chain.Pass(m.Tenant, m.Chain, d))
+		}
+		blocks.add(m.Tenant, position, d, encoded)
+		position++
+		return nil
+	}))
+}
+
+type block struct {
+	position    int64
+	first, last time.Time
+	count       int
+	keys        []int32
+	records     []byte
+}
+
+type blockWriter struct {
+	open map[string]*block
+	rows [][]any
+}
+
+func (w *blockWriter) add(tenant string, position int64, d *pb.Decision, encoded []byte) {
+	b, at := w.open[tenant], d.GetTime().AsTime()
+	if b == nil {
+		b = &block{position: position, first: at, last: at}
+		w.open[tenant] = b
+	}
+	if at.Before(b.first) {
+		b.first = at
+	} else if at.After(b.last) {
+		b.last = at
+	}
+	b.keys = appendDecisionKeys(b.keys, tenant, d.GetPrincipal(), d.GetResource(), d.GetAction(), d.GetCaller(), d.GetKind(), outcomeOf(d))
+	b.records = events.AppendDecision(b.records, encoded)
+	if b.count++; b.count == maxBlockDecisions || len(b.records) >= maxBlockBytes {
+		w.close(tenant)
+	}
+}
+
+func (w *blockWriter) close(tenant string) {
+	b := w.open[tenant]
+	delete(w.open, tenant)
+	slices.Sort(b.keys)
+	w.rows = append(w.rows, []any{tenant, b.position, b.first, b.last, slices.Compact(b.keys), s2.Encode(nil, b.records)})
+}
+
+func (w *blockWriter) finish() [][]any {
+	for _, tenant := range slices.Sorted(maps.Keys(w.open)) {
+		w.close(tenant)
+	}
+	return w.rows
+}
+
+func outcomeOf(d *pb.Decision) pb.Outcome {
+	if d.GetAllowed() {
+		return pb.Outcome_OUTCOME_ALLOWED
+	}
+	return pb.Outcome_OUTCOME_DENIED
+}
+
+// appendDecisionKeys appends a key for each value that is set. Keys may collide: a search tests each record.
+func appendDecisionKeys(keys []int32, tenant, principal, resource, action, caller string, kind pb.DecisionKind, outcome pb.Outcome) []int32 {
+	// FNV-1a, written out because hash/fnv would allocate for each key.
+	mix := func(h uint32, s string) uint32 {
+		for i := range len(s) {
+			h = (h ^ uint32(s[i])) * 16777619
+		}
+		return h
+	}
+	base := mix(2166136261, tenant)
+	add := func(field uint32, value string) {
+		if value != "" {
+			keys = append(keys, int32(mix(base^field, value)))
+		}
+	}
+	add(byPrincipal, principal)
+	add(byResource, resource)
+	add(byAction, domain.FoldCase(action))
+	add(byCaller, caller)
+	if kind != pb.DecisionKind_DECISION_KIND_UNSPECIFIED {
+		keys = append(keys, int32(base^byKind<<8^uint32(kind)))
+	}
+	if outcome != pb.Outcome_OUTCOME_UNSPECIFIED {
+		keys = append(keys, int32(base^byOutcome<<8^uint32(outcome)))
+	}
+	return keys
+}

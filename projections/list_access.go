@@ -1,0 +1,230 @@
+package projections
+
+import (
+	"context"
+	"slices"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/grantlog/grantlog/domain"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+var resourceCandidates = newNamedStatement("resource_candidates")
+
+// Listed is a page of ids that Decide allowed.
+type Listed struct {
+	IDs []string
+	// Next is the cursor of the next page, or nil.
+	Next []string
+	// Withheld are the first candidates that only a condition kept out.
+	Withheld []string
+}
+
+func (l *Listed) allows(id string, d domain.Decision) bool {
+	if d.Withheld && len(l.Withheld) < maxWithheld {
+		l.Withheld = append(l.Withheld, id)
+	}
+	return d.Allowed
+}
+
+func itself(id string) string { return id }
+
+func scanIDs(into *[]string) func(pgx.Rows) error {
+	return func(rows pgx.Rows) (err error) {
+		*into, err = pgx.CollectRows(rows, pgx.RowTo[string])
+		return err
+	}
+}
+
+// ResourceFilter narrows ListResources.
+type ResourceFilter struct {
+	Type string
+	// Under is a resource, not empty.
+	Under string
+	Mode  pb.ListMode
+}
+
+// ListResources lists the resources on which r's principal is allowed r's action. It also returns the principal's
+// roles on the root.
+func (s *Snapshot) ListResources(ctx context.Context, r domain.Request, f ResourceFilter, p Page) (page Listed, roles []string, err error) {
+	asker := []domain.Identity{r.Identity}
+	state, err := s.Facts(ctx, asker, []string{f.Under})
+	if err != nil {
+		return page, nil, err
+	}
+	schema := state.Schema()
+	f.Under, r.Resource, r.Now = schema.ResourceID(f.Under), domain.Root, s.Now
+	onRoot := domain.Decide(state, r)
+	switch onRoot.Reason {
+	case pb.Reason_REASON_DISABLED, pb.Reason_REASON_UNKNOWN_ACTION, pb.Reason_REASON_NOT_ADMITTED:
+		return page, onRoot.Roles, nil
+	}
+	args := resourceCandidateArgs(state, r, f)
+	args["revision"], args["now"] = s.Revision, s.Now
+	page.IDs, page.Next, err = fill(p, typeSpans(schema, f.Type), itself, func(in span, count int) ([]string, func(string) bool, error) {
+		var ids []string
+		err := s.read(ctx, func(b *pgx.Batch) {
+			args["tenant"], args["after"], args["before"], args["count"] = s.id, in.after, in.before, count
+			resourceCandidates.queue(b, args).Query(scanIDs(&ids))
+		})
+		if err != nil {
+			return nil, nil, err
+		}
+		facts, err := s.Facts(ctx, asker, ids)
+		if err != nil {
+			return nil, nil, err
+		}
+		listed, err := s.listed(ctx, ids)
+		return ids, func(id string) bool {
+			r.Resource = id
+			return (listed(id) || (f.Type != "" && facts.IsPrincipal(id))) &&
+				(f.Type == "" || schema.TypeOf(id) == f.Type) &&
+				(f.Under == domain.Root || slices.Contains(facts.Lineage(id), f.Under)) &&
+				page.allows(id, domain.Decide(facts, r)) && domain.Shown(facts, r, f.Mode)
+		}, err
+	})
+	return page, onRoot.Roles, err
+}
+
+func resourceCandidateArgs(state *domain.State, r domain.Request, f ResourceFilter) map[string]any {
+	var (
+		schema                 = state.Schema()
+		subjects, roles, lists []string
+		uncut                  []bool
+	)
+	for _, subject := range state.Subjects(r.Identity) {
+		if subject.Allows {
+			subjects = append(subjects, subject.ID)
+		}
+	}
+	if r.Claims != nil {
+		// Claims do not count for grantlog's own actions, and without them the principal may be in the other half.
+		subjects = append(subjects, domain.Internal, domain.External)
+	}
+	for _, def := range schema.RolesAllowing(r.Action) {
+		roles, lists = append(roles, def.GetName()), append(lists, def.GetList())
+		uncut = append(uncut, def.GetReach() != pb.Reach_REACH_UNSPECIFIED)
+	}
+	personalTo := ""
+	if slices.Contains(roles, schema.Model().GetPersonalRole()) {
+		personalTo = r.Principal
+	}
+	declared, _ := schema.Declares(f.Type)
+	return map[string]any{
+		"subjects": subjects, "roles": roles, "lists": lists, "uncut": uncut, "claimed": state.ClaimedRoles(r.Identity),
+		"under": f.Under, "above": state.Lineage(f.Under)[1:], "personal_to": personalTo,
+		"public": slices.Contains(roles, schema.Model().GetPublicRole()), "principals": f.Type != "" && !declared,
+	}
+}
+
+// listed tells which of ids are registered or named in a grant. Facts cannot, since they hold only some grants.
+func (s *Snapshot) listed(ctx context.Context, ids []string) (func(id string) bool, error) {
+	if s.Revision == s.head.Revision {
+		return s.head.State.Listed, nil
+	}
+	var listed []string
+	err := s.read(ctx, func(b *pgx.Batch) {
+		b.Queue(statement("listed_resources"), s.id, s.Revision, ids).Query(scanIDs(&listed))
+	})
+	slices.Sort(listed)
+	return func(id string) bool {
+		_, found := slices.BinarySearch(listed, id)
+		return found
+	}, err
+}
+
+// ListPrincipals lists the known principals that are allowed r's action on r's resource, and returns the built-in
+// groups that pass. Groups are listed only if kind asks for them.
+func (s *Snapshot) ListPrincipals(ctx context.Context, r domain.Request, kind string, p Page) (page Listed, builtIn []string, err error) {
+	asked := []string{r.Resource}
+	state, err := s.Facts(ctx, nil, asked)
+	if err != nil {
+		return page, nil, err
+	}
+	r.Resource, r.Now = state.Schema().ResourceID(r.Resource), s.Now
+	if !state.Exists(r.Resource) {
+		return page, nil, nil
+	}
+	var roles []string
+	for _, def := range state.Schema().RolesAllowing(r.Action) {
+		roles = append(roles, def.GetName())
+	}
+	scoped := []string{state.PersonalTo(r.Resource)}
+	if state.Resource(r.Resource).GetPublic() {
+		scoped = append(scoped, domain.Everyone)
+	}
+	lineage := state.Lineage(r.Resource)
+	page.IDs, page.Next, err = fill(p, []span{kindSpan(kind)}, itself, func(in span, count int) ([]string, func(string) bool, error) {
+		var ids []string
+		err := s.read(ctx, func(b *pgx.Batch) {
+			b.Queue(statement("principal_candidates"), s.id, s.Revision, lineage, roles, scoped, in.after, in.before, count).Query(scanIDs(&ids))
+		})
+		if err != nil {
+			return nil, nil, err
+		}
+		people := make([]domain.Identity, len(ids))
+		for i, id := range ids {
+			people[i].Principal = id
+		}
+		facts, err := s.Facts(ctx, people, asked)
+		return ids, func(id string) bool {
+			r.Principal = id
+			return (kind != "" || domain.KindOf(id) != domain.KindGroup) && page.allows(id, domain.Decide(facts, r))
+		}, err
+	})
+	return page, passingBuiltInGroups(state, r), err
+}
+
+func passingBuiltInGroups(state *domain.State, r domain.Request) []string {
+	var passing []string
+	for _, r.Principal = range []string{domain.External, domain.Internal} {
+		if domain.Decide(state, r).Allowed {
+			passing = append(passing, r.Principal)
+		}
+	}
+	if len(passing) == 2 {
+		passing = append([]string{domain.Everyone}, passing...)
+	}
+	return passing
+}
+
+// Entitlements is a page of what a principal holds.
+type Entitlements struct {
+	Held          []*pb.Entitlement
+	Groups, Roles []string
+	Next          []string
+}
+
+// ListEntitlements lists the grants and denies that bear on a principal, and their personal resources.
+func (s *Snapshot) ListEntitlements(ctx context.Context, principal string, p Page) (Entitlements, error) {
+	id := domain.Identity{Principal: principal}
+	state, err := s.Facts(ctx, []domain.Identity{id}, nil)
+	if err != nil {
+		return Entitlements{}, err
+	}
+	out := Entitlements{Roles: state.RolesOf(id, s.Now)}
+	subjects := map[string]domain.Subject{}
+	filter := GrantFilter{personalTo: principal}
+	for _, subject := range state.Subjects(id) {
+		subjects[subject.ID], filter.Principals = subject, append(filter.Principals, subject.ID)
+		if subject.ID != principal && domain.KindOf(subject.ID) == domain.KindGroup {
+			out.Groups = append(out.Groups, subject.ID)
+		}
+	}
+	slices.Sort(out.Groups)
+	grants, next, err := s.ListGrants(ctx, filter, p)
+	for _, record := range grants {
+		g, subject := record.GetGrant(), subjects[record.GetGrant().GetPrincipal()]
+		e := &pb.Entitlement{
+			Basis: pb.Basis_BASIS_GRANT, Grant: g, Origin: record.GetOrigin(), Through: subject.Through,
+			Live: domain.Live(g, s.Now) && (g.GetDeny() || (subject.Allows && !state.Stopped(principal))),
+		}
+		if g.GetRole() == "" {
+			e.Basis, e.Origin, g.Role = pb.Basis_BASIS_PERSONAL, nil, state.Schema().Model().GetPersonalRole()
+		}
+		out.Held = append(out.Held, e)
+	}
+	out.Next = next
+	return out, err
+}

@@ -1,0 +1,161 @@
+package projections
+
+import (
+	"bytes"
+	"context"
+	"errors"
+	"math"
+	"slices"
+	"strconv"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/jackc/pgx/v5"
+	"github.com/klauspost/compress/s2"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	// maxBlocksPerPage bounds one page's work. A page that reaches it is short, and has a next one.
+	maxBlocksPerPage  = 20_000
+	maxBlocksPerQuery = 256
+	// idTimeSlack is how far the time in a decision's id can be from its own.
+	idTimeSlack = 10 * time.Second
+)
+
+var findDecisionBlocks = newNamedStatement("find_decision_blocks")
+
+// AwaitDecisions waits until the audit index has the decision stream's message at a sequence number. It returns a
+// sentence for each of the tenant's chains that is damaged.
+func (v *Views) AwaitDecisions(ctx context.Context, tenant string, sequence uint64) (damage []string, err error) {
+	waiting, cancel := context.WithTimeout(ctx, MaxStaleness)
+	defer cancel()
+	err = v.indexed.Until(waiting, pollInterval, func() (has bool, err error) {
+		err = v.readers.QueryRow(ctx, `SELECT log_id = $1 AND sequence >= $2 FROM checkpoints WHERE name = 'decisions'`,
+			v.log.Decisions.ID(), sequence).Scan(&has)
+		return has, err
+	})
+	if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
+		return nil, domain.ErrUnavailable.Because("VIEWS_BEHIND", "the audit index is behind the decision log; try again shortly")
+	}
+	if err == nil {
+		rows, _ := v.readers.Query(ctx, `SELECT damage FROM decision_chains WHERE tenant = $1 AND damage <> '' ORDER BY chain`, tenant)
+		err = scanIDs(&damage)(rows)
+	}
+	return damage, v.unavailable(ctx, err)
+}
+
+// A decisionPlace is a block, and the number of its first decisions that are still to be searched.
+type decisionPlace struct {
+	block int64
+	left  int
+}
+
+// ListDecisions returns a page of the decisions that match f's filters, newest first.
+func (v *Views) ListDecisions(ctx context.Context, f *pb.ListDecisionsRequest, p Page) (page []*pb.Decision, next []string, err error) {
+	from := decisionPlace{math.MaxInt64, math.MaxInt}
+	if len(p.After) == 2 {
+		from.block, _ = strconv.ParseInt(p.After[0], 10, 64)
+		from.left, _ = strconv.Atoi(p.After[1])
+	}
+	size := 0
+	stopped, err := v.searchDecisions(ctx, f, from, maxBlocksPerPage, func(d *pb.Decision) bool {
+		if len(page) == p.Size || size >= maxPageBytes {
+			return false
+		}
+		page, size = append(page, d), size+proto.Size(d)
+		return true
+	})
+	if stopped != nil {
+		next = []string{strconv.FormatInt(stopped.block, 10), strconv.Itoa(stopped.left)}
+	}
+	return page, next, err
+}
+
+// searchDecisions offers each match to take, newest first, until it refuses one or budget blocks were read. It
+// returns where to go on from, or nil at the end.
+func (v *Views) searchDecisions(ctx context.Context, f *pb.ListDecisionsRequest, from decisionPlace, budget int, take func(*pb.Decision) bool) (*decisionPlace, error) {
+	args := map[string]any{
+		"tenant": f.GetTenant(), "since": nullableTime(f.GetSince()), "until": nullableTime(f.GetUntil()),
+		"keys": appendDecisionKeys(nil, f.GetTenant(), f.GetPrincipal(), f.GetResource(), f.GetAction(), f.GetCaller(), f.GetKind(), f.GetOutcome()),
+	}
+	if id, err := uuid.Parse(f.GetId()); err == nil && id.Version() == 7 {
+		made := time.Unix(id.Time().UnixTime())
+		args["since"], args["until"] = made.Add(-idTimeSlack), made.Add(idTimeSlack)
+	}
+	var stopped *decisionPlace
+	for count := 16; budget > 0; count = min(4*count, maxBlocksPerQuery) {
+		var (
+			position int64
+			packed   []byte
+			read     int
+		)
+		args["position"], args["count"] = from.block, count
+		b := new(pgx.Batch)
+		planEachTime(b)
+		findDecisionBlocks.queue(b, args).Query(scanEach(func() (err error) {
+			if read++; stopped != nil {
+				return nil
+			}
+			if position != from.block {
+				from.left = math.MaxInt
+			}
+			left, err := searchBlock(packed, from.left, f, take)
+			if left > 0 {
+				stopped = &decisionPlace{position, left}
+			}
+			from = decisionPlace{position - 1, math.MaxInt}
+			return err
+		}, &position, &packed))
+		if err := v.readers.SendBatch(ctx, b).Close(); err != nil || stopped != nil || read < count {
+			return stopped, v.unavailable(ctx, err)
+		}
+		budget -= read
+	}
+	return &from, nil
+}
+
+// searchBlock searches a block's first records, last first, and returns how many are left when take refuses one.
+func searchBlock(packed []byte, first int, f *pb.ListDecisionsRequest, take func(*pb.Decision) bool) (left int, err error) {
+	data, err := s2.Decode(nil, packed)
+	if err != nil {
+		return 0, err
+	}
+	records, err := events.SplitDecisions(data)
+	if err != nil {
+		return 0, err
+	}
+	wanted := [][]byte{[]byte(f.GetId()), []byte(f.GetPrincipal()), []byte(f.GetResource()), []byte(f.GetCaller())}
+	for i, encoded := range slices.Backward(records[:min(first, len(records))]) {
+		// Looking for the bytes is far cheaper than decoding.
+		if slices.ContainsFunc(wanted, func(text []byte) bool { return !bytes.Contains(encoded, text) }) {
+			continue
+		}
+		d := new(pb.Decision)
+		if err := proto.Unmarshal(encoded, d); err != nil {
+			return 0, err
+		}
+		if matches(d, f) && !take(d) {
+			return i + 1, nil
+		}
+	}
+	return 0, nil
+}
+
+func matches(d *pb.Decision, f *pb.ListDecisionsRequest) bool {
+	at := d.GetTime().AsTime()
+	return fits(f.GetId(), d.GetId()) && fits(f.GetPrincipal(), d.GetPrincipal()) && fits(f.GetResource(), d.GetResource()) &&
+		fits(domain.FoldCase(f.GetAction()), domain.FoldCase(d.GetAction())) && fits(f.GetCaller(), d.GetCaller()) &&
+		fits(f.GetKind(), d.GetKind()) && fits(f.GetOutcome(), outcomeOf(d)) &&
+		(f.GetSince() == nil || !at.Before(f.GetSince().AsTime())) && (f.GetUntil() == nil || at.Before(f.GetUntil().AsTime()))
+}
+
+// fits reports whether a filter is unset or equals the value.
+func fits[T comparable](filter, value T) bool {
+	var unset T
+	return filter == unset || filter == value
+}

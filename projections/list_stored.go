@@ -1,0 +1,93 @@
+package projections
+
+import (
+	"context"
+	"strconv"
+
+	"github.com/jackc/pgx/v5"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+var (
+	listGrants     = newNamedStatement("list_grants")
+	listMembers    = newNamedStatement("list_members")
+	listPrincipals = newNamedStatement("list_principals")
+	listResources  = newNamedStatement("list_resources")
+	listChildren   = newNamedStatement("list_children")
+)
+
+// search runs a statement that has optional filters, at the snapshot's revision.
+func (s *Snapshot) search(ctx context.Context, query *namedStatement, args map[string]any, scan func(pgx.Rows) error) error {
+	return s.read(ctx, func(b *pgx.Batch) {
+		args["tenant"], args["revision"] = s.id, s.Revision
+		planEachTime(b)
+		query.queue(b, args).Query(scan)
+	})
+}
+
+// GrantFilter narrows ListGrants by each field that is set.
+type GrantFilter struct {
+	Principals     []string
+	Role, Resource string
+	Source         *string
+
+	personalTo string
+}
+
+// ListGrants returns a page of grants, and the cursor of the next or nil.
+func (s *Snapshot) ListGrants(ctx context.Context, f GrantFilter, p Page) (grants []*pb.GrantRecord, next []string, err error) {
+	schema, err := s.Schema(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	err = s.search(ctx, listGrants, map[string]any{
+		"principals": f.Principals, "role": schema.RoleName(f.Role), "resource": schema.ResourceID(f.Resource), "source": f.Source,
+		"personal_to": f.personalTo, "after": p.cursor(5), "count": p.Size + 1,
+	}, scanGrants(&grants))
+	grants, next = cut(grants, p, func(record *pb.GrantRecord) []string {
+		g := record.GetGrant()
+		return []string{g.GetResource(), g.GetPrincipal(), g.GetRole(), g.GetSource(), strconv.FormatBool(g.GetDeny())}
+	})
+	return grants, next, err
+}
+
+// ListMembers returns a page of the direct memberships that match each filter that is set.
+func (s *Snapshot) ListMembers(ctx context.Context, group, member string, source *string, p Page) (members []*pb.MemberRecord, next []string, err error) {
+	err = s.search(ctx, listMembers, map[string]any{
+		"group": group, "member": member, "source": source, "after": p.cursor(3), "count": p.Size + 1,
+	}, scanMembers(&members))
+	members, next = cut(members, p, func(record *pb.MemberRecord) []string {
+		m := record.GetMembership()
+		return []string{m.GetGroup(), m.GetMember(), m.GetSource()}
+	})
+	return members, next, err
+}
+
+// ListStoredPrincipals returns a page of the known principals that match each filter that is set.
+func (s *Snapshot) ListStoredPrincipals(ctx context.Context, id, kind string, p Page) (people []*pb.Principal, next []string, err error) {
+	in := kindSpan(kind)
+	err = s.search(ctx, listPrincipals, map[string]any{
+		"id": id, "after": max(in.after, p.cursor(1)[0]), "before": in.before, "count": p.Size + 1,
+	}, scanRecords(&people))
+	people, next = cut(people, p, func(p *pb.Principal) []string { return []string{p.GetId()} })
+	return people, next, err
+}
+
+// ListStoredResources returns a page of the tree's nodes that match each filter that is set.
+func (s *Snapshot) ListStoredResources(ctx context.Context, id, parent, typ string, p Page) ([]*pb.Resource, []string, error) {
+	schema, err := s.Schema(ctx)
+	if err != nil {
+		return nil, nil, err
+	}
+	query := listResources
+	if parent != "" {
+		query = listChildren
+	}
+	return fill(p, typeSpans(schema, typ), (*pb.Resource).GetId, func(in span, count int) (tree []*pb.Resource, _ func(*pb.Resource) bool, err error) {
+		err = s.search(ctx, query, map[string]any{
+			"id": schema.ResourceID(id), "parent": schema.ResourceID(parent), "after": in.after, "before": in.before, "count": count,
+		}, scanRecords(&tree))
+		return tree, func(r *pb.Resource) bool { return typ == "" || schema.TypeOf(r.GetId()) == typ }, err
+	})
+}

@@ -1,0 +1,214 @@
+package projections
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"strings"
+
+	"github.com/jackc/pgx/v5"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	// maxGatheredRows bounds the memory of one transaction, past the rows of a single event.
+	maxGatheredRows = 50_000
+	// minRowsToAnalyze is when the tables are first analyzed. After that it is whenever they have doubled.
+	minRowsToAnalyze = 2000
+)
+
+var errViewsDiffer = errors.New("the views are not what the log gives")
+
+// A stateProjector writes the views. It folds each tenant's state itself, because it needs the state before and after
+// each event, and takes the live state in its place whenever the two meet, so that they share their memory.
+type stateProjector struct {
+	*checkpoint
+	tenants map[string]*projectedTenant
+	holes   *events.Holes
+	// written counts rows since the last ANALYZE, and analyzed those before it.
+	written, analyzed int
+}
+
+type projectedTenant struct {
+	id      int32
+	stopped string
+	// head has only its Sequence and Revision until the tenant's state is needed.
+	head events.Head
+}
+
+func viewTables() []string {
+	names := []string{"tenants", "events"}
+	for _, t := range rangedTables {
+		names = append(names, t.name)
+	}
+	return names
+}
+
+func (v *Views) newStateProjector() *stateProjector {
+	return &stateProjector{checkpoint: v.newCheckpoint("views", v.log.Events, viewTables()...)}
+}
+
+func (p *stateProjector) resume(ctx context.Context) error {
+	p.tenants, p.holes = map[string]*projectedTenant{}, nil
+	var (
+		name string
+		t    projectedTenant
+	)
+	rows, _ := p.writer.Query(ctx, `SELECT name, id, stopped, sequence, revision FROM tenants`)
+	_, err := pgx.ForEachRow(rows, []any{&name, &t.id, &t.stopped, &t.head.Sequence, &t.head.Revision}, func() error {
+		p.tenants[name] = new(t)
+		p.share(name)
+		return nil
+	})
+	return err
+}
+
+// share takes the live head, if it is at the same place.
+func (p *stateProjector) share(name string) {
+	if live, err := p.live.Head(name); err == nil && live.Sequence == p.tenants[name].head.Sequence {
+		p.tenants[name].head = live
+	}
+}
+
+// apply leaves p's memory ahead of the database if it fails; resume then reads it again.
+func (p *stateProjector) apply(ctx context.Context, b *batch) error {
+	if p.holes == nil {
+		p.holes = events.NewHoles(b.after)
+	}
+	if err := p.loadStates(ctx, b); err != nil {
+		return err
+	}
+	part, rows, touched := &batch{after: b.after}, newViewRows(), map[string]bool{}
+	for i, m := range b.messages {
+		if err := p.project(ctx, rows, m); err != nil {
+			return err
+		}
+		part.messages, touched[m.Tenant] = append(part.messages, m), true
+		if rows.size() >= maxGatheredRows && i < len(b.messages)-1 {
+			if err := p.save(ctx, part, rows, touched); err != nil {
+				return err
+			}
+			part, rows, touched = &batch{after: m.Sequence}, newViewRows(), map[string]bool{}
+		}
+	}
+	if part.currentAsOf = b.currentAsOf; !b.currentAsOf.IsZero() {
+		p.stopSuspects(touched)
+		for name := range p.tenants {
+			p.share(name)
+		}
+	}
+	return p.save(ctx, part, rows, touched)
+}
+
+func (p *stateProjector) save(ctx context.Context, b *batch, rows *viewRows, touched map[string]bool) error {
+	p.written += rows.size()
+	err := p.commit(ctx, b, func(tx pgx.Tx) error {
+		if err := rows.write(ctx, tx); err != nil {
+			return err
+		}
+		return p.saveTenants(ctx, tx, touched)
+	})
+	if errors.Is(err, errViewsDiffer) {
+		p.logger.Error("the views were changed by something else; rebuilding them", "cause", err)
+		err = errors.Join(err, p.reset(ctx))
+	}
+	if err != nil {
+		return err
+	}
+	p.projected.Notify()
+	for name := range touched {
+		p.share(name)
+	}
+	return p.analyzeIfGrown(ctx)
+}
+
+// loadStates folds, from the log, each state that the batch needs and memory lacks.
+func (p *stateProjector) loadStates(ctx context.Context, b *batch) error {
+	for _, m := range b.messages {
+		t := p.tenants[m.Tenant]
+		if t == nil || t.head.State != nil || t.stopped != "" {
+			continue
+		}
+		head, err := p.log.Replay(ctx, m.Tenant, events.Start(), t.head.Sequence)
+		if damage, ok := errors.AsType[*events.DamageError](err); ok {
+			t.stopped = damage.Error()
+			continue
+		} else if err != nil {
+			return fmt.Errorf("folding the tenant %s up to its checkpoint: %w", m.Tenant, err)
+		}
+		t.head = head
+	}
+	return nil
+}
+
+func (p *stateProjector) project(ctx context.Context, rows *viewRows, m events.Message) error {
+	t := p.tenants[m.Tenant]
+	if t == nil {
+		t = &projectedTenant{head: events.Start()}
+		if err := p.writer.QueryRow(ctx, `SELECT nextval('tenant_ids')`).Scan(&t.id); err != nil {
+			return fmt.Errorf("adding the tenant %s: %w", m.Tenant, err)
+		}
+		p.tenants[m.Tenant] = t
+	}
+	var refused error
+	if t.stopped == "" {
+		if refused = t.advance(rows, m); refused != nil {
+			t.stopped = refused.Error()
+			p.logger.Error("tenant's views stopped", "tenant", m.Tenant, "cause", refused)
+		}
+	}
+	p.holes.Saw(m.Sequence, refused)
+	return nil
+}
+
+// advance adds the rows of all of m's events, or of none.
+func (t *projectedTenant) advance(rows *viewRows, m events.Message) error {
+	var (
+		applied []*pb.Event
+		states  = []*domain.State{t.head.State}
+	)
+	head, err := t.head.Step(m, func(e *pb.Event, after *domain.State) {
+		applied, states = append(applied, e), append(states, after)
+	})
+	if t.head = head; err == nil && m.Tenant != domain.System {
+		for i, e := range applied {
+			rows.add(t.id, e, states[i], states[i+1])
+		}
+	}
+	return err
+}
+
+func (p *stateProjector) stopSuspects(touched map[string]bool) {
+	missing, cause := p.holes.Unclaimed()
+	if missing == 0 {
+		return
+	}
+	for name, t := range p.tenants {
+		if t.stopped == "" && t.head.Sequence < missing {
+			t.stopped, touched[name] = cause.Error(), true
+		}
+	}
+}
+
+func (p *stateProjector) saveTenants(ctx context.Context, tx pgx.Tx, names map[string]bool) error {
+	updates := new(pgx.Batch)
+	for name := range names {
+		t := p.tenants[name]
+		updates.Queue(statement("save_tenant"), t.id, name, t.head.Sequence, t.head.Revision, strings.ToValidUTF8(t.stopped, "\uFFFD"))
+	}
+	return tx.SendBatch(ctx, updates).Close()
+}
+
+// analyzeIfGrown renews the statistics sooner than autovacuum would, so that the first query after a bulk load is
+// not planned for empty tables.
+func (p *stateProjector) analyzeIfGrown(ctx context.Context) error {
+	if p.written < max(minRowsToAnalyze, p.analyzed) {
+		return nil
+	}
+	p.analyzed, p.written = p.analyzed+p.written, 0
+	_, err := p.writer.Exec(ctx, "SET LOCAL default_statistics_target = 10; ANALYZE (SKIP_LOCKED) "+strings.Join(p.tables, ", "))
+	return err
+}

@@ -24,7 +24,7 @@ type Response interface {
 	GetNextPageToken() string
 }
 
-// All returns the first page's response with the rows of every page. It does not change request.
+// All returns the first page's response with the rows and warnings of every page. It does not change request.
 func All[Q Request, R Response](ctx context.Context, call func(context.Context, Q) (R, error), request Q) (R, error) {
 	return UpTo(ctx, call, request, 0)
 }
@@ -46,9 +46,9 @@ func UpTo[Q Request, R Response](ctx context.Context, call func(context.Context,
 		if first {
 			whole = page
 		} else {
-			from, to := rows(page), rows(whole)
-			for i := range from.Len() {
-				to.Append(from.Get(i))
+			extend(rows(whole), rows(page))
+			if warnings := page.ProtoReflect().Descriptor().Fields().ByName("warnings"); warnings != nil {
+				extend(whole.ProtoReflect().Mutable(warnings).List(), page.ProtoReflect().Get(warnings).List())
 			}
 		}
 		count = rows(whole).Len()
@@ -58,6 +58,12 @@ func UpTo[Q Request, R Response](ctx context.Context, call func(context.Context,
 			return whole, nil
 		}
 		set(request, "page_token", token)
+	}
+}
+
+func extend(to, from protoreflect.List) {
+	for i := range from.Len() {
+		to.Append(from.Get(i))
 	}
 }
 

@@ -1,0 +1,87 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/url"
+	"time"
+
+	"connectrpc.com/connect"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	callTimeout = time.Minute
+
+	maxAttempts    = 5
+	firstRetryWait = 100 * time.Millisecond
+)
+
+// patientCalls gives each call a deadline, repeats it while the server is unavailable if that is safe, and words its
+// error for a person.
+func patientCalls(server string) connect.UnaryInterceptorFunc {
+	return func(next connect.UnaryFunc) connect.UnaryFunc {
+		return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
+			ctx, cancel := context.WithTimeout(ctx, callTimeout)
+			defer cancel()
+			for attempt, wait := 1, firstRetryWait; ; attempt, wait = attempt+1, 2*wait {
+				response, err := next(ctx, request)
+				if err == nil {
+					return response, nil
+				}
+				if connect.CodeOf(err) != connect.CodeUnavailable || attempt == maxAttempts || !repeatable(request.Any()) {
+					return nil, wordError(server, err)
+				}
+				select {
+				case <-time.After(wait):
+				case <-ctx.Done():
+					return nil, wordError(server, err)
+				}
+			}
+		}
+	}
+}
+
+// repeatable reports whether sending a request twice does no more than sending it once.
+func repeatable(request any) bool {
+	switch request := request.(type) {
+	case *pb.ApplyRequest:
+		return request.GetCommandId() != ""
+	case *pb.CreateKeyRequest, *pb.CreateTenantRequest:
+		return false
+	}
+	return true
+}
+
+// callError is a call's error in words for a person. The code and the details stay within reach of errors.As.
+type callError struct {
+	message string
+	cause   *connect.Error
+}
+
+func (e *callError) Error() string { return e.message }
+func (e *callError) Unwrap() error { return e.cause }
+
+func wordError(server string, err error) error {
+	cause, ok := errors.AsType[*connect.Error](err)
+	if !ok {
+		return err
+	}
+	message := fmt.Sprintf("%s (%s)", cause.Message(), cause.Code())
+	transport, unreachable := errors.AsType[*url.Error](err)
+	switch code := cause.Code(); {
+	case code == connect.CodeCanceled:
+		message = "interrupted"
+	case code == connect.CodeDeadlineExceeded:
+		message = fmt.Sprintf("%s did not answer within %s; see its log", server, callTimeout)
+	case unreachable:
+		message = fmt.Sprintf("cannot reach %s: %s; start it with grantlog serve, or check --server and --data", server, transport.Err)
+	case !connect.IsWireError(cause):
+		message = fmt.Sprintf("%s did not answer as grantlog does: %s; check --server", server, message)
+	case code == connect.CodeUnauthenticated:
+		message += "; check --key and GRANTLOG_KEY"
+	}
+	return &callError{message, cause}
+}

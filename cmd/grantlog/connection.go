@@ -1,0 +1,144 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"net/url"
+	"path/filepath"
+	"strings"
+
+	"connectrpc.com/connect"
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/grantlog/grantlog/client"
+	"github.com/grantlog/grantlog/internal/node"
+	"github.com/grantlog/grantlog/internal/textfile"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const defaultDataDir = "./grantlog-data"
+
+// connection is where a client command finds its server and its key.
+type connection struct {
+	server, key, data string
+}
+
+// session is a client command's way to its server.
+type session struct {
+	*client.Services
+	tenant string
+}
+
+// action is the work of a client command.
+type action func(ctx context.Context, s session, args []string) error
+
+// clientCommand makes cmd connect to a server, and then act.
+func clientCommand(cmd *cobra.Command, act action) *cobra.Command {
+	var (
+		conn   connection
+		tenant string
+	)
+	conn.addFlags(cmd.Flags())
+	cmd.Flags().StringVar(&tenant, "tenant", "", "the tenant's `NAME` (default: the only one)")
+	alsoVariables(cmd.Flags(), "tenant")
+	cmd.Args = argsAsInUse
+	cmd.RunE = func(cmd *cobra.Command, args []string) error {
+		api, err := conn.open()
+		if err != nil {
+			return err
+		}
+		return act(cmd.Context(), session{api, tenant}, args)
+	}
+	return cmd
+}
+
+// inTenant makes sure that act's session has a tenant.
+func inTenant(act action) action {
+	return func(ctx context.Context, s session, args []string) error {
+		if err := s.chooseTenant(ctx); err != nil {
+			return err
+		}
+		return act(ctx, s, args)
+	}
+}
+
+// chooseTenant settles on the only tenant that the key can see, unless one was named.
+func (s *session) chooseTenant(ctx context.Context) error {
+	if s.tenant != "" {
+		return nil
+	}
+	const shown = 10
+	response, err := s.Tenants.ListTenants(ctx, &pb.ListTenantsRequest{PageSize: shown})
+	if err != nil {
+		return err
+	}
+	var names []string
+	for _, tenant := range response.GetTenants() {
+		names = append(names, tenant.GetName())
+	}
+	switch len(names) {
+	case 0:
+		return errors.New("the server has no tenant yet; make one with: grantlog tenant create NAME")
+	case 1:
+		s.tenant = names[0]
+		return nil
+	}
+	if response.GetNextPageToken() != "" {
+		names = append(names, "…")
+	}
+	return fmt.Errorf("the server has several tenants (%s); choose one with --tenant or GRANTLOG_TENANT", strings.Join(names, ", "))
+}
+
+func (c *connection) addFlags(flags *pflag.FlagSet) {
+	flags.StringVar(&c.server, "server", "", "the server's `URL` (default: the one in the data folder's "+node.URLFile+")")
+	flags.StringVar(&c.key, "key", "", "the key's `SECRET` (default: the data folder's "+node.KeyFile+")")
+	flags.StringVar(&c.data, "data", defaultDataDir, "the local server's data `FOLDER`")
+	alsoVariables(flags, "server", "key", "data")
+}
+
+// open returns clients for the server. The data folder's key goes only to the server that the same folder names.
+func (c connection) open() (*client.Services, error) {
+	server, key := normalURL(c.server), strings.TrimSpace(c.key)
+	local, localErr := c.readData(node.URLFile)
+	local = normalURL(local)
+	switch {
+	case server == "" && errors.Is(localErr, fs.ErrNotExist):
+		return nil, fmt.Errorf("found no server, as there is no %s in %s; start one with grantlog serve, "+
+			"or name one with --data, or with --server and --key", node.URLFile, c.data)
+	case server == "" && localErr != nil:
+		return nil, fmt.Errorf("%w; name the server with --server and --key", localErr)
+	case server == "":
+		server = local
+	}
+	if u, err := url.Parse(server); err != nil || (u.Scheme != "http" && u.Scheme != "https") || u.Host == "" {
+		return nil, fmt.Errorf("%q is not a server's URL; write it as http://%s", server, defaultListen)
+	}
+	if key == "" {
+		if server != local {
+			return nil, fmt.Errorf("there is no key for %s; give one with GRANTLOG_KEY or --key "+
+				"(a data folder's %s is sent only to the server in its %s)", server, node.KeyFile, node.URLFile)
+		}
+		var err error
+		if key, err = c.readData(node.KeyFile); err != nil {
+			return nil, fmt.Errorf("%w; give a key with GRANTLOG_KEY or --key", err)
+		}
+	}
+	if strings.ContainsFunc(key, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return nil, errors.New("the key has a space or a character that no key has; copy it again")
+	}
+	return dial(server, key), nil
+}
+
+func dial(server, key string) *client.Services {
+	return client.NewServices(server, key, connect.WithInterceptors(patientCalls(server)))
+}
+
+func (c connection) readData(name string) (string, error) {
+	file, err := textfile.Read(filepath.Join(c.data, name), nil)
+	return strings.TrimSpace(file.Text), err
+}
+
+func normalURL(server string) string { return strings.TrimRight(strings.TrimSpace(server), "/") }

@@ -1,0 +1,68 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/protoyaml"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) decisionsCommand() *cobra.Command {
+	var request pb.ListDecisionsRequest
+	cmd := &cobra.Command{
+		Use:   "decisions",
+		Short: "Show the checks and lists that were answered and the commands that were refused, newest first",
+		Example: `  grantlog decisions --outcome denied --since "1h ago"
+  grantlog decisions --principal user:bo --resource doc:salaries
+  grantlog decisions --kind refused-command --json`,
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&request.Principal, "principal", "", "only those about this `PRINCIPAL`")
+	flags.StringVar(&request.Action, "action", "", "only those about this `ACTION`")
+	flags.StringVar(&request.Resource, "resource", "", "only those about this `RESOURCE`")
+	flags.StringVar(&request.Caller, "caller", "", "only those that this `PRINCIPAL` asked for")
+	flags.StringVar(&request.Id, "id", "", "only the decision with this `ID`")
+	enumFlag(flags, &request.Outcome, "outcome", "only this `OUTCOME`: allowed or denied")
+	enumFlag(flags, &request.Kind, "kind",
+		"only this `KIND`: check, refused-command, list-resources, list-principals, list-actions or list-entitlements")
+	c.periodFlags(flags, &request.Since, &request.Until)
+	limit := limitFlag(flags)
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		request.Tenant = s.tenant
+		response, err := pages.UpTo(ctx, s.Audit.ListDecisions, &request, int(*limit))
+		if err != nil {
+			return err
+		}
+		defer c.noteMore(response, *limit)
+		// Each page may repeat them.
+		response.Warnings = slices.Compact(slices.Sorted(slices.Values(response.Warnings)))
+		c.warn(response.Warnings...)
+		t := newTable("TIME", "REVISION", "CALLER", "OUTCOME", "PRINCIPAL", "ACTION", "RESOURCE", "DETAIL")
+		for _, d := range response.GetDecisions() {
+			outcome, detail := decisionWords(d)
+			t.add(localTime(d.GetTime()), fmt.Sprint(d.GetRevision()), d.GetCaller(), outcome,
+				d.GetPrincipal(), d.GetAction(), d.GetResource(), detail)
+		}
+		return c.list(response, t, "No decisions match.")
+	}))
+}
+
+func decisionWords(d *pb.Decision) (outcome, detail string) {
+	// Every answer comes a little after the moment that it is for. Less than a second would not show.
+	past := d.GetNow() != nil && d.GetTime().AsTime().Sub(d.GetNow().AsTime()) >= time.Second
+	asOf := ifSet(past, "as of "+localTime(d.GetNow()))
+	switch d.GetKind() {
+	case pb.DecisionKind_DECISION_KIND_CHECK:
+		return either(d.Allowed, "allowed", "denied"), phrases(protoyaml.Word(d.GetReason()), asOf)
+	case pb.DecisionKind_DECISION_KIND_REFUSED_COMMAND:
+		refused := d.GetRefused()
+		return "refused", ifSet(refused.GetDryRun(), "dry run: ") + refused.GetCode() + ": " + refused.GetMessage()
+	}
+	return "listed", phrases(protoyaml.Word(d.GetKind()), count(int(d.GetListing().GetCount()), "row"), asOf)
+}

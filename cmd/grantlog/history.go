@@ -1,0 +1,69 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/pages"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) historyCommand() *cobra.Command {
+	var (
+		request     pb.ListEventsRequest
+		oldestFirst bool
+	)
+	cmd := &cobra.Command{
+		Use:   "history",
+		Short: "Show who changed what, when and why, newest first",
+		Example: `  grantlog history
+  grantlog history --principal user:bo --since "7d ago"
+  grantlog history --resource folder:hr --oldest-first --limit 0`,
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&request.Principal, "principal", "", "only commands about this `PRINCIPAL`")
+	flags.StringVar(&request.Resource, "resource", "", "only commands about this `RESOURCE`")
+	flags.StringVar(&request.Actor, "actor", "", "only commands by or on behalf of this `PRINCIPAL`")
+	flags.StringVar(&request.Caller, "caller", "", "only commands that this `PRINCIPAL` sent")
+	c.periodFlags(flags, &request.Since, &request.Until)
+	flags.Int64Var(&request.FromRevision, "from-revision", 0, "only this `REVISION` and later ones")
+	flags.Int64Var(&request.ToRevision, "to-revision", 0, "only this `REVISION` and earlier ones")
+	flags.BoolVar(&oldestFirst, "oldest-first", false, "start with the oldest command")
+	limit := limitFlag(flags)
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		request.Tenant, request.NewestFirst = s.tenant, !oldestFirst
+		response, err := pages.UpTo(ctx, s.Audit.ListEvents, &request, int(*limit))
+		if err != nil {
+			return err
+		}
+		defer c.noteMore(response, *limit)
+		if c.json {
+			return c.out.json(response)
+		}
+		if len(response.GetEvents()) == 0 {
+			c.notes.line("No commands match.")
+		}
+		for i, event := range response.GetEvents() {
+			if i > 0 {
+				c.out.line("")
+			}
+			c.out.event(event)
+		}
+		return nil
+	}))
+}
+
+func (p *printer) event(event *pb.Event) {
+	origin := &pb.Origin{
+		Revision: event.GetRevision(), Time: event.GetTime(), Reason: event.GetReason(),
+		Actor: event.GetActor() + ifSet(event.GetCaller() != event.GetActor(), " through "+event.GetCaller()),
+	}
+	p.line("%s", originPhrase(origin))
+	for _, change := range event.GetChanges() {
+		p.line("  %s", sentence(change))
+	}
+	for _, warning := range event.GetWarnings() {
+		p.line("  warning: %s", warning)
+	}
+}

@@ -1,0 +1,14 @@
+// Grantlog runs the entitlement server, and is its command-line client. The client commands use only the public API,
+// so whatever they do, a program can do too.
+package main
+
+import (
+	"context"
+	"os"
+)
+
+func main() {
+	os.Exit(run(context.Background(), os.Args[1:], process{
+		stdin: os.Stdin, stdout: os.Stdout, stderr: os.Stderr, getenv: os.Getenv,
+	}))
+}

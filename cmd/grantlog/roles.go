@@ -1,0 +1,79 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/protoyaml"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// builtInPrefix starts the names of the roles that every tenant has and none can edit.
+const builtInPrefix = "grantlog."
+
+func (c *cli) rolesCommand() *cobra.Command {
+	var (
+		request pb.ListRolesRequest
+		asYAML  bool
+	)
+	cmd := &cobra.Command{
+		Use:   "roles",
+		Short: "List roles and what they allow",
+		Example: `  grantlog roles
+  grantlog roles --yaml > roles.yaml`,
+	}
+	cmd.Flags().BoolVar(&asYAML, "yaml", false, "print the tenant's own roles as a file for grantlog apply")
+	c.atFlag(cmd.Flags(), &request.At)
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		if asYAML && c.json {
+			return errors.New("--yaml does not go with --json; choose one")
+		}
+		request.Tenant = s.tenant
+		response, err := s.Directory.ListRoles(ctx, &request)
+		if err != nil {
+			return err
+		}
+		if asYAML {
+			text, err := protoyaml.Marshal(&pb.ApplyRequest{Changes: roleChanges(response.GetRoles())})
+			c.out.write(string(text))
+			return err
+		}
+		t := newTable("ROLE", "ALLOWS", "TRAITS", "DESCRIPTION")
+		for _, role := range response.GetRoles() {
+			t.add(role.GetName(), permissionPhrase(role), roleTraits(role), role.GetDescription())
+		}
+		return c.list(response, t, "No roles.")
+	}))
+}
+
+// roleChanges returns the changes that define a tenant's own roles, each after those that it includes.
+func roleChanges(roles []*pb.Role) []*pb.Change {
+	pending := map[string]*pb.Role{}
+	for _, role := range roles {
+		if !strings.HasPrefix(role.GetName(), builtInPrefix) {
+			pending[role.GetName()] = role
+		}
+	}
+	var (
+		changes []*pb.Change
+		define  func(name string)
+	)
+	define = func(name string) {
+		role, ok := pending[name]
+		if !ok {
+			return
+		}
+		delete(pending, name)
+		for _, included := range role.GetIncludes() {
+			define(included)
+		}
+		changes = append(changes, &pb.Change{Kind: &pb.Change_PutRole{PutRole: role}})
+	}
+	for _, role := range roles {
+		define(role.GetName())
+	}
+	return changes
+}

@@ -1,0 +1,89 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"path/filepath"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/node"
+)
+
+const defaultListen = "127.0.0.1:8460"
+
+func (c *cli) serveCommand() *cobra.Command {
+	var (
+		config node.Config
+		level  slog.Level
+	)
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run the server",
+		Long: `Run the server until it is interrupted.
+
+With no --nats and --postgres, it runs both itself, in the data folder. The first start writes the
+operator's key to ` + node.KeyFile + ` there, where the other commands find it.`,
+		Example: `  grantlog serve
+  grantlog serve --data /var/lib/grantlog --listen 0.0.0.0:8460
+  GRANTLOG_NATS=nats://localhost:4222 GRANTLOG_POSTGRES=postgres://localhost/grantlog grantlog serve`,
+		Args: argsAsInUse,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			config.Logger = c.logger(level)
+			err := withNode(cmd.Context(), config, func(ctx context.Context, n *node.Node) error {
+				if err := c.announce(n, config.DataDir); err != nil {
+					return err
+				}
+				<-ctx.Done()
+				return nil
+			})
+			return unlessInterrupted(err)
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&config.DataDir, "data", defaultDataDir, "the `FOLDER` for the logs, the views and the operator's key")
+	flags.StringVar(&config.Listen, "listen", defaultListen, "the `HOST:PORT` to listen on")
+	flags.StringVar(&config.NATS, "nats", "", "the `URL` of a NATS server with JetStream (default: one in this process)")
+	flags.StringVar(&config.Postgres, "postgres", "", "the `URL` of a Postgres database (default: a private one)")
+	flags.Func("decision-log", "the `MODE`: sync (default) answers once the decision is on disk, async before", func(mode string) error {
+		if mode != "sync" && mode != "async" {
+			return errors.New("use sync or async")
+		}
+		config.AsyncDecisions = mode == "async"
+		return nil
+	})
+	flags.Func("log-level", "the least `LEVEL` to log: debug, info (default), warn or error", func(text string) error {
+		if level.UnmarshalText([]byte(text)) != nil {
+			return errors.New("use debug, info, warn or error")
+		}
+		return nil
+	})
+	alsoVariables(flags, "data", "listen", "nats", "postgres", "decision-log", "log-level")
+	return cmd
+}
+
+func (c *cli) announce(n *node.Node, dataDir string) error {
+	keyFile := filepath.Join(dataDir, node.KeyFile)
+	if c.json {
+		return c.out.json(map[string]string{"server": n.URL(), "keyFile": keyFile})
+	}
+	c.out.line("grantlog is serving on %s. The operator's key is in %s.", n.URL(), keyFile)
+	return nil
+}
+
+func (c *cli) logger(level slog.Level) *slog.Logger {
+	options := &slog.HandlerOptions{Level: level}
+	if c.json {
+		return slog.New(slog.NewJSONHandler(c.stderr, options))
+	}
+	return slog.New(slog.NewTextHandler(c.stderr, options))
+}
+
+// unlessInterrupted is for the commands to which an interrupt is the usual way to end.
+func unlessInterrupted(err error) error {
+	if errors.Is(err, errInterrupted) {
+		return nil
+	}
+	return err
+}

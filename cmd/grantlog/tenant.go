@@ -1,0 +1,61 @@
+package main
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/pages"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) tenantCommand() *cobra.Command {
+	return parentCommand(&cobra.Command{
+		Use:   "tenant",
+		Short: "Create and list tenants",
+		Example: `  grantlog tenant create acme
+  grantlog tenant list`,
+	}, c.tenantCreateCommand(), c.tenantListCommand())
+}
+
+func (c *cli) tenantCreateCommand() *cobra.Command {
+	var request pb.CreateTenantRequest
+	cmd := &cobra.Command{
+		Use:     "create NAME",
+		Short:   "Create a tenant, which has its own roles, grants and history",
+		Example: "  grantlog tenant create acme",
+	}
+	cmd.Flags().StringVar(&request.Preset, "preset", "", "start from the built-in model with this `NAME`")
+	return clientCommand(cmd, func(ctx context.Context, s session, args []string) error {
+		request.Tenant = args[0]
+		response, err := s.Tenants.CreateTenant(ctx, &request)
+		if err != nil {
+			return err
+		}
+		if c.json {
+			return c.out.json(response)
+		}
+		c.out.line("Created the tenant %s, at revision %d.", request.Tenant, response.GetRevision())
+		return nil
+	})
+}
+
+func (c *cli) tenantListCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "list",
+		Short:   "List the tenants that the key can see",
+		Example: "  grantlog tenant list",
+	}
+	return clientCommand(cmd, func(ctx context.Context, s session, _ []string) error {
+		response, err := pages.All(ctx, s.Tenants.ListTenants, &pb.ListTenantsRequest{})
+		if err != nil {
+			return err
+		}
+		t := newTable("TENANT", "REVISION", "CHANGED", "STOPPED")
+		for _, tenant := range response.GetTenants() {
+			t.add(tenant.GetName(), fmt.Sprint(tenant.GetRevision()), localTime(tenant.GetTime()), tenant.GetStopped())
+		}
+		return c.list(response, t, "No tenants. Make one with: grantlog tenant create NAME")
+	})
+}

@@ -1,0 +1,38 @@
+package main
+
+import (
+	"runtime"
+	"runtime/debug"
+
+	"github.com/spf13/cobra"
+)
+
+// version is set for a release with -ldflags "-X main.version=…". Otherwise the Go tool's record of the build is used.
+var version string
+
+func (c *cli) versionCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:     "version",
+		Short:   "Print the version",
+		Example: "  grantlog version",
+		Args:    argsAsInUse,
+		RunE: func(*cobra.Command, []string) error {
+			platform := runtime.GOOS + "/" + runtime.GOARCH
+			if c.json {
+				return c.out.json(map[string]string{"version": buildVersion(), "go": runtime.Version(), "platform": platform})
+			}
+			c.out.line("grantlog %s, built with %s for %s", buildVersion(), runtime.Version(), platform)
+			return nil
+		},
+	}
+}
+
+func buildVersion() string {
+	if version != "" {
+		return version
+	}
+	if info, ok := debug.ReadBuildInfo(); ok && info.Main.Version != "" {
+		return info.Main.Version
+	}
+	return "(devel)"
+}

@@ -1,0 +1,96 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/pages"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) whatCanCommand() *cobra.Command {
+	var (
+		query pb.ListResourcesRequest
+		on    string
+	)
+	cmd := &cobra.Command{
+		Use:   "what-can PRINCIPAL [ACTION]",
+		Short: "List what a principal may do",
+		Long: `List what a principal may do:
+
+  with ACTION   the resources that they may do it to
+  with --on     the actions and the roles that they have on a resource
+  with neither  every grant and deny that bears on them, and through which groups`,
+		Example: `  grantlog what-can user:ada write --type doc
+  grantlog what-can user:ada --on doc:roadmap
+  grantlog what-can user:bo --at "7d ago"`,
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&on, "on", "", "list actions and roles on this `RESOURCE`")
+	flags.StringVar(&query.Type, "type", "", "with ACTION: only resources of this `TYPE`")
+	flags.StringVar(&query.Under, "under", "", "with ACTION: only this `RESOURCE` and those below it")
+	enumFlag(flags, &query.Mode, "mode", "with ACTION: drop hidden resources as this `MODE` does: catalog or recommendation")
+	c.atFlag(flags, &query.At)
+	claimsFlag(flags, &query.Claims)
+	contextFlag(flags, &query.Context)
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, args []string) error {
+		query.Tenant, query.Principal = s.tenant, args[0]
+		switch hasAction := len(args) > 1; {
+		case hasAction && on != "":
+			return usageError(cmd, "ACTION does not go with --on; to ask about both, use grantlog check")
+		case hasAction:
+			query.Action = args[1]
+			return c.listResources(ctx, s, &query)
+		case flags.Changed("type") || flags.Changed("under") || flags.Changed("mode"):
+			return usageError(cmd, "--type, --under and --mode need an ACTION")
+		case on != "":
+			return c.listActions(ctx, s, &pb.ListActionsRequest{
+				Tenant: s.tenant, Principal: query.Principal, Resource: on, Claims: query.Claims, Context: query.Context, At: query.At,
+			})
+		case query.Claims != nil || query.Context != nil:
+			return usageError(cmd, "--claims and --context need an ACTION or --on")
+		}
+		return c.listEntitlements(ctx, s, &pb.ListEntitlementsRequest{Tenant: s.tenant, Principal: query.Principal, At: query.At})
+	}))
+}
+
+func (c *cli) listResources(ctx context.Context, s session, request *pb.ListResourcesRequest) error {
+	response, err := pages.All(ctx, s.Access.ListResources, request)
+	if err != nil {
+		return err
+	}
+	return c.list(response, column("RESOURCE", response.GetResources()), request.Principal+" may "+request.Action+" nothing.")
+}
+
+func (c *cli) listActions(ctx context.Context, s session, request *pb.ListActionsRequest) error {
+	response, err := s.Access.ListActions(ctx, request)
+	if err != nil {
+		return err
+	}
+	t := newTable("KIND", "NAME")
+	for _, action := range response.GetActions() {
+		t.add("action", action)
+	}
+	for _, role := range response.GetRoles() {
+		t.add("role", role)
+	}
+	return c.list(response, t, request.Principal+" may do nothing to "+request.Resource+".")
+}
+
+func (c *cli) listEntitlements(ctx context.Context, s session, request *pb.ListEntitlementsRequest) error {
+	response, err := pages.All(ctx, s.Access.ListEntitlements, request)
+	if err != nil {
+		return err
+	}
+	t := newTable(append([]string{"RESOURCE", "EFFECT", "ROLE", "THROUGH", "TERMS"}, originHeader...)...)
+	for _, e := range response.GetEntitlements() {
+		grant := e.GetGrant()
+		terms := phrases(ifSet(!e.GetLive(), "not in force"), basisPhrase(e.GetBasis()), grantTerms(grant))
+		t.add(withOrigin(e.GetOrigin(), grant.GetResource(), effect(grant), grant.GetRole(), chain(e.GetThrough()), terms)...)
+	}
+	if groups := response.GetGroups(); len(groups) > 0 && !c.json {
+		c.notes.line("%s is in %s.", request.Principal, phrases(groups...))
+	}
+	return c.list(response, t, request.Principal+" holds nothing.")
+}

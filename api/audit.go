@@ -28,7 +28,7 @@ func (s *Server) ListEvents(ctx context.Context, req *pb.ListEventsRequest) (*pb
 	return &pb.ListEventsResponse{Events: page, NextPageToken: token}, err
 }
 
-// ListDecisions lists recorded decisions, with every one that this node has answered.
+// ListDecisions lists recorded decisions, with every one that was on disk, or that this node had answered, at the call.
 func (s *Server) ListDecisions(ctx context.Context, req *pb.ListDecisionsRequest) (*pb.ListDecisionsResponse, error) {
 	r, p, err := s.readPage(ctx, req, nil, domain.ActionAudit, defaultAuditPageSize)
 	if err = cmp.Or(err,
@@ -52,7 +52,7 @@ func (s *Server) ListDecisions(ctx context.Context, req *pb.ListDecisionsRequest
 }
 
 // awaitDecisions returns what is known to be wrong with the tenant's decision log. If all is set, it first waits for
-// the audit index to have every decision that this node has answered.
+// the audit index to have every decision so far.
 func (s *Server) awaitDecisions(ctx context.Context, tenant string, all bool) (damage []string, err error) {
 	var sequence uint64
 	if all {

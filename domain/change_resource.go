@@ -175,11 +175,12 @@ func (x *execution) addListRevokes(r *resource, list string) {
 
 func (c putResource) apply(d *draft) error {
 	var r *resource
-	if c.Parent == nil {
+	switch {
+	case c.Parent == nil:
 		r = d.editResource(c.GetId())
-	} else if slices.Contains(d.Lineage(c.GetParent()), c.GetId()) {
+	case slices.Contains(d.Lineage(c.GetParent()), c.GetId()):
 		return fmt.Errorf("%s cannot lie below itself", c.GetId())
-	} else {
+	default:
 		r = d.place(c.GetId(), c.GetParent())
 	}
 	creator := *cmp.Or(c.Creator, &r.creator)

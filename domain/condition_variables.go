@@ -101,7 +101,7 @@ func (e *evaluation) variables(t *target) variables {
 	return func(name string) any {
 		switch object, field, _ := strings.Cut(name, "."); object {
 		case "principal":
-			return e.who.field(field)
+			return e.field(field)
 		case "resource":
 			return t.field(field, &e.who)
 		case "action":

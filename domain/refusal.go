@@ -3,6 +3,7 @@ package domain
 import (
 	"errors"
 	"fmt"
+	"regexp"
 	"strconv"
 )
 
@@ -52,9 +53,14 @@ func AtIndex(err error, field string, i int) error {
 	return &Refusal{Code: r.Code, Cause: r.Cause, Index: new(int32(i)), Message: fmt.Sprintf("%s[%d]: %s", field, i, r.Message)}
 }
 
-// Quote makes text that has not been validated safe and short enough for a message.
+// secretLike matches the random part of a key's secret.
+var secretLike = regexp.MustCompile(`_[a-z2-7]{52}`)
+
+// Quote makes text that has not been validated safe and short enough for a message. Messages are recorded, so it hides
+// a secret that was sent in place of an id.
 func Quote(s string) string {
 	const most = 80
+	s = secretLike.ReplaceAllString(s[:min(len(s), 2*most)], "_…")
 	if len(s) > most {
 		return strconv.Quote(s[:most]) + "…"
 	}

@@ -224,7 +224,8 @@ func (c *canonical) timestamp(t time.Time) {
 }
 
 func (c *canonical) text(s string) {
-	out, start := append(c.public, '"'), 0
+	c.public = append(c.public, '"')
+	out, start := c.public, 0
 	for i := range len(s) {
 		b := s[i]
 		if b >= ' ' && b != '"' && b != '\\' {

@@ -215,9 +215,20 @@ func (c *chainWriter) store(data []byte) (uint64, error) {
 	return c.stream.append(ctx, c.tenant+"."+c.id, c.sequence, data)
 }
 
-// Flush waits until the tenant's decisions so far are on disk, and returns the sequence of the last, or 0.
+// Flush waits until the tenant's decisions so far are on disk. It returns the sequence of the tenant's last message,
+// whichever node or run wrote it, or 0.
 func (r *Recorder) Flush(ctx context.Context, tenant string) (uint64, error) {
-	c := r.chain(tenant)
+	if err := r.chain(tenant).flush(ctx); err != nil {
+		return 0, err
+	}
+	sequence, err := r.stream.Last(ctx, tenant)
+	if err != nil {
+		return 0, domain.ErrUnavailable.Because("DECISION_LOG", "the decision log cannot be read; try again later (%v)", err)
+	}
+	return sequence, nil
+}
+
+func (c *chainWriter) flush(ctx context.Context) error {
 	c.mu.Lock()
 	var last *pendingMessage
 	if n := len(c.queue); n > 0 {
@@ -225,18 +236,16 @@ func (r *Recorder) Flush(ctx context.Context, tenant string) (uint64, error) {
 	}
 	failure := c.failure
 	c.mu.Unlock()
-	if last != nil && failure == nil {
-		failure = last.wait(ctx)
+	if last == nil || failure != nil {
+		return failure
 	}
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	return c.sequence, failure
+	return last.wait(ctx)
 }
 
 // Close writes what is queued, until ctx ends, and stops. Nothing may be recorded meanwhile.
 func (r *Recorder) Close(ctx context.Context) (err error) {
-	for tenant := range r.chains.Range {
-		if _, failed := r.Flush(ctx, tenant.(string)); failed != nil {
+	for tenant, c := range r.chains.Range {
+		if failed := c.(*chainWriter).flush(ctx); failed != nil {
 			err = errors.Join(err, fmt.Errorf("writing the last decisions of %s: %w", tenant, failed))
 		}
 	}

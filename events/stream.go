@@ -144,29 +144,44 @@ func (s *Stream) Follow(ctx context.Context, after uint64) <-chan Message {
 	return out
 }
 
+// filter returns the end of the subjects of a tenant's messages, or of all with no tenant.
+func (s *Stream) filter(tenant string) string {
+	switch {
+	case tenant == "":
+		return ">"
+	case s.name == DecisionStream:
+		return tenant + ".*"
+	}
+	return tenant
+}
+
+// Last returns the sequence of a tenant's last message, or 0 if it has none.
+func (s *Stream) Last(ctx context.Context, tenant string) (uint64, error) {
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	defer cancel()
+	last, err := s.stream.GetLastMsgForSubject(ctx, s.prefix+s.filter(tenant))
+	if errors.Is(err, jetstream.ErrMsgNotFound) {
+		return 0, nil
+	} else if err != nil {
+		return 0, fmt.Errorf("finding the end of %s: %w", s.prefix+s.filter(tenant), err)
+	}
+	return last.Sequence, nil
+}
+
 // ErrEnough, from the function given to Read, ends the read without an error.
 var ErrEnough = errors.New("enough was read")
 
 // Read calls each for a tenant's messages after a sequence number, in order, up to at least the last one that was
 // stored when it was called. With no tenant, it reads all.
 func (s *Stream) Read(ctx context.Context, tenant string, after uint64, each func(Message) error) error {
-	filter := tenant
-	switch {
-	case tenant == "":
-		filter = ">"
-	case s.name == DecisionStream:
-		filter += ".*"
-	}
-	last, err := s.stream.GetLastMsgForSubject(ctx, s.prefix+filter)
-	if errors.Is(err, jetstream.ErrMsgNotFound) || (err == nil && last.Sequence <= after) {
-		return nil
-	} else if err != nil {
-		return fmt.Errorf("finding the end of %s: %w", s.prefix+filter, err)
+	last, err := s.Last(ctx, tenant)
+	if err != nil || last <= after {
+		return err
 	}
 	var failed error
-	err = s.consume(ctx, filter, after, func(m Message, pending uint64) bool {
+	err = s.consume(ctx, s.filter(tenant), after, func(m Message, pending uint64) bool {
 		failed = each(m)
-		return failed == nil && m.Sequence < last.Sequence && pending > 0
+		return failed == nil && m.Sequence < last && pending > 0
 	})
 	if errors.Is(failed, ErrEnough) {
 		return nil

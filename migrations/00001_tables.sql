@@ -176,7 +176,7 @@ CREATE TABLE decision_blocks (
     last_time  timestamptz NOT NULL,
     -- Hashes of the values that the decisions can be filtered by.
     keys       integer[] NOT NULL,
-    -- A DecisionMessage, compressed with S2.
+    -- A DecisionMessage, compressed with Snappy.
     records    bytea NOT NULL,
     PRIMARY KEY (tenant, position)
 );

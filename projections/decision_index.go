@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/klauspost/compress/s2"
+	"github.com/klauspost/compress/snappy"
 
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/events"
@@ -140,7 +140,7 @@ func (w *blockWriter) close(tenant string) {
 	b := w.open[tenant]
 	delete(w.open, tenant)
 	slices.Sort(b.keys)
-	w.rows = append(w.rows, []any{tenant, b.position, b.first, b.last, slices.Compact(b.keys), s2.Encode(nil, b.records)})
+	w.rows = append(w.rows, []any{tenant, b.position, b.first, b.last, slices.Compact(b.keys), snappy.Encode(nil, b.records)})
 }
 
 func (w *blockWriter) finish() [][]any {

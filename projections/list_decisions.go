@@ -11,7 +11,7 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
-	"github.com/klauspost/compress/s2"
+	"github.com/klauspost/compress/snappy"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/grantlog/grantlog/domain"
@@ -121,7 +121,7 @@ func (v *Views) searchDecisions(ctx context.Context, f *pb.ListDecisionsRequest,
 
 // searchBlock searches a block's first records, last first, and returns how many are left when take refuses one.
 func searchBlock(packed []byte, first int, f *pb.ListDecisionsRequest, take func(*pb.Decision) bool) (left int, err error) {
-	data, err := s2.Decode(nil, packed)
+	data, err := snappy.Decode(nil, packed)
 	if err != nil {
 		return 0, err
 	}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"io"
 	"net/url"
 	"time"
 
@@ -78,6 +79,8 @@ func wordError(server string, err error) error {
 		message = fmt.Sprintf("%s did not answer within %s; see its log", server, callTimeout)
 	case unreachable:
 		message = fmt.Sprintf("cannot reach %s: %s; start it with grantlog serve, or check --server and --data", server, transport.Err)
+	case errors.Is(err, io.ErrUnexpectedEOF):
+		message = fmt.Sprintf("cannot reach %s: the connection was lost before the answer was whole", server)
 	case !connect.IsWireError(cause):
 		message = fmt.Sprintf("%s did not answer as grantlog does: %s; check --server", server, message)
 	case code == connect.CodeUnauthenticated:

@@ -6,12 +6,10 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
-
-// maxChanges is the server's limit on a command.
-const maxChanges = 1000
 
 // rehearsal lets the dry run of a command see the file's earlier commands, which were not applied, by sending their
 // changes again before its own.
@@ -26,7 +24,7 @@ func (r *rehearsal) after(command protoyaml.Command, warn func(...string)) proto
 	command.Request = proto.CloneOf(command.Request)
 	switch {
 	case earlier.Request == nil:
-	case earlier.Request.OnBehalfOf != command.Request.OnBehalfOf || len(earlier.Changes)+len(command.Changes) > maxChanges:
+	case earlier.Request.OnBehalfOf != command.Request.OnBehalfOf || len(earlier.Changes)+len(command.Changes) > domain.MaxChanges:
 		warn(fmt.Sprintf("%s: this command is tried without those before it, "+
 			"which have another actor or too many changes to be tried with it", command.Position))
 	default:

@@ -1,0 +1,71 @@
+package e2e
+
+import (
+	"math/rand/v2"
+	"slices"
+	"testing"
+
+	"github.com/grantlog/grantlog/internal/hplabs"
+	"github.com/grantlog/grantlog/internal/pages"
+	ts "github.com/grantlog/grantlog/internal/testserver"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func readHPLabs(t testing.TB, name string) *hplabs.Set {
+	return get(hplabs.Read(ts.Shared(t, "data/hp-labs") + "/" + name))(t)
+}
+
+// The built binary serves these, because the race detector would make the largest set take minutes.
+func TestRealAccessListsComeBackExactly(t *testing.T) {
+	for _, name := range []string{"hc", "domino", "fire1", "americas_large"} {
+		t.Run(name, func(t *testing.T) {
+			set, database := readHPLabs(t, name), ts.Database(t)
+			n := ts.Serve(t, t.TempDir(), "--postgres", database).NewTenant("")
+			n.Load(set.Changes())
+			n.Revision()
+
+			var published []string
+			var checks []*pb.CheckItem
+			random := rand.New(rand.NewPCG(1, 2))
+			for _, user := range set.Users {
+				listed := get(pages.All(ctx, n.Access.ListResources, &pb.ListResourcesRequest{Tenant: n.Name, Principal: user, Action: hplabs.Action}))(t)
+				same(t, user, listed.GetResources(), set.Pairs[user])
+				for _, permission := range set.Pairs[user] {
+					published = append(published, user+" "+permission)
+					checks = append(checks, &pb.CheckItem{Principal: user, Action: hplabs.Action, Resource: permission})
+				}
+			}
+			for len(checks) < 2*len(published) {
+				user, permission := set.Users[random.IntN(len(set.Users))], set.Permissions[random.IntN(len(set.Permissions))]
+				if !set.Has(user, permission) {
+					checks = append(checks, &pb.CheckItem{Principal: user, Action: hplabs.Action, Resource: permission})
+				}
+			}
+			for batch := range slices.Chunk(checks, 1000) {
+				results := get(n.Access.BatchCheck(ctx, &pb.BatchCheckRequest{Tenant: n.Name, Checks: batch}))(t).GetResults()
+				same(t, "checks", each(results, (*pb.CheckResponse).GetAllowed),
+					each(batch, func(c *pb.CheckItem) bool { return set.Has(c.Principal, c.Resource) }))
+			}
+
+			rows := ts.Column[string](t, ts.Connect(t, database), `
+				SELECT principal || ' ' || resource || CASE WHEN conditional OR action <> 'use' THEN '?' ELSE '' END
+				FROM grantlog.effective_permissions WHERE tenant = $1`, n.Name)
+			slices.Sort(rows)
+			slices.Sort(published)
+			same(t, "the SQL view", rows, published)
+		})
+	}
+}
+
+// BenchmarkLoadAmericasLarge times a load through the API, until the views have all of it.
+func BenchmarkLoadAmericasLarge(b *testing.B) {
+	changes := readHPLabs(b, "americas_large").Changes()
+	for b.Loop() {
+		b.StopTimer()
+		n := ts.Serve(b, b.TempDir(), "--postgres", ts.Database(b)).NewTenant("")
+		b.StartTimer()
+		n.Load(changes)
+		n.Revision()
+	}
+	b.ReportMetric(float64(len(changes)), "changes")
+}

@@ -1,0 +1,153 @@
+package e2e
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
+	"google.golang.org/protobuf/reflect/protoregistry"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	ts "github.com/grantlog/grantlog/internal/testserver"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	anyKey    = "roleless checker auditor writer delegate admin operator"
+	checkers  = "checker auditor admin operator"
+	auditors  = "auditor admin operator"
+	admins    = "admin operator"
+	aQuestion = "principal: user:ada, action: read, resource: /"
+)
+
+// rights holds, for each call, a request and who may send it.
+var rights = []struct{ method, request, may string }{
+	{"CreateTenant", "tenant: another", "operator"},
+	{"ListTenants", "", anyKey},
+	{"Apply", "changes: [putResource: {id: doc:1}]", "writer " + admins},
+	{"Apply", "changes: [putPrincipal: {id: user:bo}]", "writer " + admins},
+	{"Apply", "changes: [putRole: {name: r}]", admins},
+	{"Apply", "changes: [addActions: {actions: [read]}]", admins},
+	{"Apply", "changes: [setModel: {}]", admins},
+	{"Apply", "changes: [setOption: {name: o, value: 1}]", admins},
+	{"Apply", "changes: [setScopePolicy: {public: true}]", admins},
+	{"Apply", "changes: [grant: {principal: user:bo, role: grantlog.checker, resource: /}]", admins},
+	{"Apply", "onBehalfOf: user:writer, changes: [putResource: {id: doc:1}]", admins},
+	{"Check", aQuestion, checkers},
+	{"Check", aQuestion + ", at: {revision: 1}", auditors},
+	{"BatchCheck", "checks: [{" + aQuestion + "}]", checkers},
+	{"BatchCheck", "checks: [{" + aQuestion + "}], at: {revision: 1}", auditors},
+	{"ListResources", "principal: user:ada, action: read", checkers},
+	{"ListResources", "principal: user:ada, action: read, at: {revision: 1}", auditors},
+	{"ListPrincipals", "action: read, resource: /", checkers},
+	{"ListPrincipals", "action: read, resource: /, at: {revision: 1}", auditors},
+	{"ListActions", "principal: user:ada, resource: /", checkers},
+	{"ListActions", "principal: user:ada, resource: /, at: {revision: 1}", auditors},
+	{"ListEntitlements", "principal: user:ada", checkers},
+	{"ListEntitlements", "principal: user:ada, at: {revision: 1}", auditors},
+	{"GetModel", "", checkers},
+	{"GetModel", "at: {revision: 1}", auditors},
+	{"ListRoles", "", checkers},
+	{"ListGrants", "", checkers},
+	{"ListGrants", "at: {revision: 1}", auditors},
+	{"ListMembers", "", checkers},
+	{"ListStoredPrincipals", "", checkers},
+	{"ListStoredResources", "", checkers},
+	{"ListEvents", "", auditors},
+	{"ListDecisions", "", auditors},
+	{"CreateKey", "name: k", admins},
+	{"RevokeKey", "principal: key:absent", admins},
+	{"ListKeys", "", admins},
+}
+
+func methods() map[string]protoreflect.MethodDescriptor {
+	all := map[string]protoreflect.MethodDescriptor{}
+	protoregistry.GlobalFiles.RangeFilesByPackage("grantlog.v1", func(f protoreflect.FileDescriptor) bool {
+		for i := range f.Services().Len() {
+			for j, service := 0, f.Services().Get(i); j < service.Methods().Len(); j++ {
+				all[string(service.Methods().Get(j).Name())] = service.Methods().Get(j)
+			}
+		}
+		return true
+	})
+	return all
+}
+
+// requestFor returns a method's request, for a tenant unless the YAML names one.
+func requestFor(t *testing.T, method protoreflect.MethodDescriptor, tenant, yaml string) proto.Message {
+	req := get(protoregistry.GlobalTypes.FindMessageByName(method.Input().FullName()))(t).New()
+	if field := req.Descriptor().Fields().ByName("tenant"); field != nil {
+		req.Set(field, protoreflect.ValueOfString(tenant))
+	}
+	return ts.Message(t, req.Interface(), "{%s}", yaml)
+}
+
+func TestEveryCallAgainstEveryRole(t *testing.T) {
+	server := ts.Start(t)
+	n := server.NewTenant("")
+	n.Apply(`[grant: {principal: user:writer, role: grantlog.writer, resource: /}]`)
+	keys := map[string]string{
+		"operator": n.Key, "roleless": n.NewKey().Key, "stranger": server.NewTenant("").NewKey("grantlog.admin").Key,
+		"nobody": "", "forger": n.Key + "x",
+	}
+	for _, role := range []string{"checker", "auditor", "writer", "delegate", "admin"} {
+		keys[role] = n.NewKey("grantlog." + role).Key
+	}
+	all, untested := methods(), methods()
+	for _, row := range rights {
+		delete(untested, row.method)
+		for who, key := range keys {
+			want := connect.CodePermissionDenied.String()
+			if slices.Contains(strings.Fields(row.may), who) {
+				want = "ok"
+			} else if who == "nobody" || who == "forger" {
+				want = connect.CodeUnauthenticated.String()
+			}
+			got, err := "ok", callRaw(n.URL, key, all[row.method], get(proto.Marshal(requestFor(t, all[row.method], n.Name, row.request)))(t))
+			if err != nil {
+				got = connect.CodeOf(err).String()
+			}
+			if got != want {
+				t.Errorf("%s {%s} by %s: got %s (%v), want %s", row.method, row.request, who, got, err, want)
+			}
+		}
+	}
+	for method := range untested {
+		t.Errorf("%s is missing from the table", method)
+	}
+}
+
+func TestAKeyStopsWorkingWhenItEnds(t *testing.T) {
+	n := ts.Start(t).NewTenant("")
+	ask := func(key ts.Tenant) error {
+		_, err := key.Access.Check(ctx, n.Question("user:ada read /"))
+		return err
+	}
+	revoked, disabled := n.NewKey("grantlog.checker"), n.NewKey("grantlog.checker")
+	ts.Must(t, ask(revoked))
+	get(n.Keys.RevokeKey(ctx, &pb.RevokeKeyRequest{Tenant: n.Name, Principal: revoked.Principal}))(t)
+	refused(t, "a revoked key", ask(revoked), "KEY_REVOKED")
+	n.Apply(`[putPrincipal: {id: %q, disabled: true}]`, disabled.Principal)
+	refused(t, "a disabled key", ask(disabled), "KEY_DISABLED")
+
+	end := time.Now().Add(2 * time.Second)
+	brief := n.With(get(n.Keys.CreateKey(context.Background(), &pb.CreateKeyRequest{
+		Tenant: n.Name, Name: "brief", ExpiresAt: timestamppb.New(end), Grants: []*pb.KeyGrant{{Role: "grantlog.checker"}},
+	}))(t).GetSecret())
+	ts.Eventually(t, func() error { return unless(ask(brief) != nil, "the key still works") })
+	if refused(t, "an expired key", ask(brief), "KEY_EXPIRED"); time.Now().Before(end) {
+		t.Error("the key ended early")
+	}
+
+	keys := get(n.Keys.ListKeys(ctx, &pb.ListKeysRequest{Tenant: n.Name}))(t).GetKeys()
+	if len(keys) != 3 || slices.ContainsFunc(keys, func(k *pb.KeyRecord) bool {
+		return k.GetKey().GetSecretHash() != nil || (k.GetRevoked() != nil) != (k.GetKey().GetPrincipal() == revoked.Principal)
+	}) {
+		t.Errorf("got %v", keys)
+	}
+}

@@ -8,8 +8,9 @@ import (
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
-// ListEvents lists accepted commands.
+// ListEvents lists accepted commands. The operator may list those of the system log too.
 func (s *Server) ListEvents(ctx context.Context, req *pb.ListEventsRequest) (*pb.ListEventsResponse, error) {
+	ctx = context.WithValue(ctx, systemReader{}, true)
 	r, p, err := s.readPage(ctx, req, nil, domain.ActionAudit, defaultAuditPageSize)
 	if err = cmp.Or(err,
 		domain.Optional(domain.ValidatePrincipal, "principal", req.GetPrincipal()), domain.Optional(domain.ValidateResource, "resource", req.GetResource()),

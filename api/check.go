@@ -1,13 +1,16 @@
 package api
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
 
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/structpb"
 
 	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/tokens"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -25,15 +28,18 @@ type question interface {
 	GetActionAttributes() *structpb.Struct
 }
 
-func requestOf(q question) (domain.Request, error) {
-	r := domain.Request{
+func (r *reading) requestOf(q question) (domain.Request, error) {
+	req := domain.Request{
 		Identity: domain.Identity{Principal: q.GetPrincipal(), Claims: q.GetClaims()}, Action: q.GetAction(), Resource: q.GetResource(),
 		Context: q.GetContext(), ResourceAttributes: q.GetResourceAttributes(), ActionAttributes: q.GetActionAttributes(),
 	}
-	if err := r.Validate(); err != nil {
-		return r, err
+	if err := r.mayAsk(&req.Identity); err != nil {
+		return req, err
 	}
-	return r, refuseUnknownFields(q)
+	if err := req.Validate(); err != nil {
+		return req, err
+	}
+	return req, refuseUnknownFields(q)
 }
 
 // refuseUnknownFields looks only at m's own fields, for messages whose parts are validated one by one.
@@ -46,11 +52,20 @@ func refuseUnknownFields(m proto.Message) error {
 
 // Check answers one question. When it returns without error, the decision is on disk.
 func (s *Server) Check(ctx context.Context, req *pb.CheckRequest) (*pb.CheckResponse, error) {
-	r, err := s.read(ctx, req.GetTenant(), req.GetAt(), domain.ActionCheck)
+	r, err := s.read(ctx, req.GetTenant(), req.GetAt(), checkOrSelf)
 	if err != nil {
 		return nil, err
 	}
-	q, err := requestOf(req)
+	// An explanation names other people, and a secret is not the caller's own.
+	if r.onlySelf != nil && (req.GetExplain() || req.GetKeySecret() != "") {
+		return nil, r.onlySelf
+	}
+	if req.GetKeySecret() != "" {
+		if refused, err := s.resolveSecret(ctx, &r, req); refused != nil || err != nil {
+			return refused, err
+		}
+	}
+	q, err := r.requestOf(req)
 	if err != nil {
 		return nil, err
 	}
@@ -63,16 +78,18 @@ func (s *Server) Check(ctx context.Context, req *pb.CheckRequest) (*pb.CheckResp
 
 // BatchCheck answers all of its questions or none.
 func (s *Server) BatchCheck(ctx context.Context, req *pb.BatchCheckRequest) (*pb.BatchCheckResponse, error) {
-	r, err := s.read(ctx, req.GetTenant(), req.GetAt(), domain.ActionCheck)
+	r, err := s.read(ctx, req.GetTenant(), req.GetAt(), checkOrSelf)
 	if err != nil {
 		return nil, err
 	}
-	if n := len(req.GetChecks()); n > maxBatchChecks {
+	if n := len(req.GetChecks()); n == 0 && r.onlySelf != nil {
+		return nil, r.onlySelf
+	} else if n > maxBatchChecks {
 		return nil, domain.ErrInvalid.Because("TOO_MANY", "the batch has %d checks; the limit is %d, so split it", n, maxBatchChecks)
 	}
 	questions := make([]domain.Request, len(req.GetChecks()))
 	for i, item := range req.GetChecks() {
-		if questions[i], err = requestOf(item); err != nil {
+		if questions[i], err = r.requestOf(item); err != nil {
 			return nil, domain.AtIndex(err, "checks", i)
 		}
 	}
@@ -88,26 +105,63 @@ func (s *Server) check(ctx context.Context, r *reading, questions []domain.Reque
 	if err != nil {
 		return nil, err
 	}
-	answers, records := make([]*pb.CheckResponse, len(questions)), make([]*pb.Decision, len(questions))
-	for i, q := range questions {
-		q.Now = r.Now
-		d := domain.Decide(facts, q)
-		answers[i] = &pb.CheckResponse{Allowed: d.Allowed, Reason: d.Reason, Revision: r.Revision}
-		if explain {
-			answers[i].Explanation = domain.Explain(facts, q)
-		}
-		record := r.decision(pb.DecisionKind_DECISION_KIND_CHECK, &q)
-		record.Allowed, record.Reason, record.Roles = &answers[i].Allowed, d.Reason, d.Roles
-		if d.Grant != nil {
-			record.Grants = []*pb.Grant{d.Grant}
-		}
-		records[i] = record
+	records := make([]*pb.Decision, len(questions))
+	for i := range questions {
+		records[i] = r.decide(facts, &questions[i])
 	}
+	answers, err := s.answer(ctx, r, records...)
+	for i := 0; explain && i < len(answers); i++ {
+		answers[i].Explanation = domain.Explain(facts, questions[i])
+	}
+	return answers, err
+}
+
+// decide sets q's time, and returns the record of its answer.
+func (r *reading) decide(facts *domain.State, q *domain.Request) *pb.Decision {
+	q.Now = r.Now
+	d, record := domain.Decide(facts, *q), r.decision(pb.DecisionKind_DECISION_KIND_CHECK, q)
+	record.Allowed, record.Reason, record.Roles = new(d.Allowed), d.Reason, d.Roles
+	if d.Grant != nil {
+		record.Grants = []*pb.Grant{d.Grant}
+	}
+	return record
+}
+
+// refusal returns the record of a question that did not get as far as Decide.
+func (r *reading) refusal(q *domain.Request, reason pb.Reason) *pb.Decision {
+	record := r.decision(pb.DecisionKind_DECISION_KIND_CHECK, q)
+	record.Allowed, record.Reason = new(false), reason
+	return record
+}
+
+// answer returns the answers to checks, once their records are on disk.
+func (s *Server) answer(ctx context.Context, r *reading, records ...*pb.Decision) ([]*pb.CheckResponse, error) {
 	if err := s.Decisions.Record(ctx, r.tenant, records...); err != nil {
 		return nil, fmt.Errorf("recording decisions: %w", err)
 	}
-	for i, record := range records {
-		answers[i].DecisionId = record.GetId()
+	answers := make([]*pb.CheckResponse, len(records))
+	for i, d := range records {
+		answers[i] = &pb.CheckResponse{Allowed: d.GetAllowed(), Reason: d.GetReason(), Revision: r.Revision, DecisionId: d.GetId()}
 	}
 	return answers, nil
+}
+
+// resolveSecret sets the request's principal to the key with its secret, or returns a denial if no key works with it.
+func (s *Server) resolveSecret(ctx context.Context, r *reading, req *pb.CheckRequest) (*pb.CheckResponse, error) {
+	if req.GetPrincipal() != "" || req.GetClaims() != nil || req.GetAt().GetRevision() > 0 || req.GetAt().GetTime() != nil || tokens.LooksLikeToken(req.GetKeySecret()) {
+		return nil, domain.ErrInvalid.Because("BAD_KEY_SECRET", "keySecret takes a key, not a token, and goes with no principal, claims or past moment")
+	}
+	id, _, err := s.identify(ctx, r, req.GetKeySecret())
+	if req.Principal = id.Principal; !errors.Is(err, domain.ErrUnauthenticated) {
+		return nil, err
+	}
+	q := domain.Request{Identity: id, Action: req.GetAction(), Resource: req.GetResource()}
+	if err := cmp.Or(domain.ValidateAction("action", q.Action), domain.ValidateResource("resource", q.Resource)); err != nil {
+		return nil, err
+	}
+	answers, err := s.answer(ctx, r, r.refusal(&q, pb.Reason_REASON_BAD_CREDENTIAL))
+	if err != nil {
+		return nil, err
+	}
+	return answers[0], nil
 }

@@ -30,12 +30,15 @@ func (s *Server) recordList(ctx context.Context, r *reading, d *pb.Decision, p *
 
 // ListResources lists what a principal may do an action to.
 func (s *Server) ListResources(ctx context.Context, req *pb.ListResourcesRequest) (*pb.ListResourcesResponse, error) {
-	r, p, err := s.readPage(ctx, req, req.GetAt(), domain.ActionCheck, defaultPageSize)
+	r, p, err := s.readPage(ctx, req, req.GetAt(), checkOrSelf, defaultPageSize)
 	if err != nil {
 		return nil, err
 	}
 	q := domain.Request{
 		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Action: req.GetAction(), Context: req.GetContext(),
+	}
+	if err := r.mayAsk(&q.Identity); err != nil {
+		return nil, err
 	}
 	filter := projections.ResourceFilter{Type: req.GetType(), Under: cmp.Or(req.GetUnder(), domain.Root), Mode: req.GetMode()}
 	if err := cmp.Or(
@@ -82,12 +85,15 @@ func (s *Server) ListPrincipals(ctx context.Context, req *pb.ListPrincipalsReque
 
 // ListActions lists what a principal may do to a resource.
 func (s *Server) ListActions(ctx context.Context, req *pb.ListActionsRequest) (*pb.ListActionsResponse, error) {
-	r, err := s.read(ctx, req.GetTenant(), req.GetAt(), domain.ActionCheck)
+	r, err := s.read(ctx, req.GetTenant(), req.GetAt(), checkOrSelf)
 	if err != nil {
 		return nil, err
 	}
 	q := domain.Request{
 		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Resource: req.GetResource(), Context: req.GetContext(),
+	}
+	if err := r.mayAsk(&q.Identity); err != nil {
+		return nil, err
 	}
 	if err := cmp.Or(domain.ValidatePrincipal("principal", q.Principal), refuseUnknownFields(req)); err != nil {
 		return nil, err

@@ -18,6 +18,22 @@ type reading struct {
 	caller domain.Caller
 	tenant string
 	head   events.Head
+	// onlySelf is why the caller may ask about nobody else, if that is so.
+	onlySelf error
+}
+
+// checkOrSelf stands in for domain.ActionCheck in a call that lets anyone ask about themselves. Such a call must pass
+// each identity that it is asked about to mayAsk.
+const checkOrSelf = "check or self"
+
+// mayAsk refuses a question about someone whom the caller may not ask about. If a user with a token names nobody, or
+// themselves without claims, it sets id to what the token says.
+func (r *reading) mayAsk(id *domain.Identity) error {
+	if r.caller.Verified && id.Claims == nil && (id.Principal == "" || id.Principal == r.caller.Principal) {
+		*id = r.caller.Identity
+		return nil
+	}
+	return r.onlySelf
 }
 
 // read authorizes the caller for action, by their rights now, and finds the moment that at names.
@@ -51,7 +67,9 @@ func (s *Server) admit(ctx context.Context, tenant string, at *pb.At, action str
 	case *pb.At_Revision, *pb.At_Time:
 		action = domain.ActionAudit
 	}
-	if err := r.head.State.Require(r.caller, action, projections.Now(r.head)); err != nil {
+	if action == checkOrSelf {
+		r.onlySelf = r.head.State.Require(r.caller, domain.ActionCheck, projections.Now(r.head))
+	} else if err := r.head.State.Require(r.caller, action, projections.Now(r.head)); err != nil {
 		return r, err
 	}
 	if wanted > r.head.Revision {

@@ -18,6 +18,7 @@ import (
 	"github.com/grantlog/grantlog/commands"
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/tokens"
 	"github.com/grantlog/grantlog/projections"
 	rpc "github.com/grantlog/grantlog/proto/grantlog/v1/grantlogv1connect"
 )
@@ -39,7 +40,10 @@ type Server struct {
 	Commands  *commands.Processor
 	Decisions *events.Recorder
 	Logger    *slog.Logger
+	// Open lets a request with no credential act as the operator. The listener must be on loopback.
+	Open bool
 
+	tokens   tokens.Verifier
 	draining atomic.Bool
 }
 
@@ -75,7 +79,16 @@ func (s *Server) Handler() http.Handler {
 		}
 		writeText(w, http.StatusOK, "ok")
 	})
-	return mux
+
+	// Forward-auth is the application's, and so is never open.
+	outer := http.NewServeMux()
+	outer.HandleFunc("/tenants/{tenant}/forward-auth", s.forwardAuth)
+	if s.Open {
+		outer.Handle("/", onlyLocalPrograms(mux))
+	} else {
+		outer.Handle("/", mux)
+	}
+	return outer
 }
 
 func writeText(w http.ResponseWriter, status int, text string) {

@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/presets"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -13,10 +14,18 @@ func (s *Server) CreateTenant(ctx context.Context, req *pb.CreateTenantRequest) 
 	if err := refuseUnknownFields(req); err != nil {
 		return nil, err
 	}
+	var (
+		changes []*pb.Change
+		err     error
+	)
+	reason := "create the tenant"
 	if req.GetPreset() != "" {
-		return nil, domain.ErrNotFound.Because("UNKNOWN_PRESET", "there is no preset %s", domain.Quote(req.GetPreset()))
+		if changes, err = presets.Changes(req.GetPreset()); err != nil {
+			return nil, err
+		}
+		reason += " from the preset " + req.GetPreset()
 	}
-	result, err := s.Commands.CreateTenant(ctx, credentialOf(ctx).caller(), req.GetTenant(), "create the tenant", nil)
+	result, err := s.Commands.CreateTenant(ctx, credentialOf(ctx).caller(), req.GetTenant(), reason, changes)
 	return &pb.CreateTenantResponse{Revision: result.Revision}, err
 }
 

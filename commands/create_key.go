@@ -34,7 +34,12 @@ func keyPrincipal(name string) string {
 
 // CreateKey makes a key and grants it its roles, in one command.
 func (p *Processor) CreateKey(ctx context.Context, caller domain.Caller, req *pb.CreateKeyRequest) (*pb.CreateKeyResponse, error) {
-	principal, secret := keyPrincipal(req.GetName()), NewSecret(DefaultKeyPrefix)
+	head, err := p.live.Head(req.GetTenant())
+	if err != nil {
+		return nil, err
+	}
+	prefix := cmp.Or(head.State.Schema().KeyKind(req.GetKind()).GetPrefix(), DefaultKeyPrefix)
+	principal, secret := keyPrincipal(req.GetName()), NewSecret(prefix)
 	hash := events.HashSecret(secret)
 	changes := []*pb.Change{{Kind: &pb.Change_CreateKey{CreateKey: &pb.Key{
 		Principal: principal, Name: req.GetName(), Kind: req.GetKind(), ExpiresAt: req.GetExpiresAt(), SecretHash: hash[:],

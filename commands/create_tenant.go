@@ -1,6 +1,7 @@
 package commands
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
@@ -73,6 +74,25 @@ func (p *Processor) Initialize(ctx context.Context, operatorSecret string) error
 		Tenant:  domain.System, first: true,
 	})
 	return err
+}
+
+// ResetOperatorKey makes secret the only operator's key, unless it is one already.
+func (p *Processor) ResetOperatorKey(ctx context.Context, secret, reason string) error {
+	system, err := p.live.Head(domain.System)
+	if err != nil {
+		return err
+	}
+	created := operatorKey(secret)
+	changes := []*pb.Change{created}
+	for _, principal := range system.State.Keys() {
+		switch record := system.State.Key(principal); {
+		case bytes.Equal(record.GetKey().GetSecretHash(), created.GetCreateKey().GetSecretHash()):
+			return nil
+		case record.GetRevoked() == nil:
+			changes = append(changes, &pb.Change{Kind: &pb.Change_RevokeKey{RevokeKey: &pb.RevokeKey{Principal: principal}}})
+		}
+	}
+	return p.applyToSystem(ctx, reason, changes...)
 }
 
 func operatorKey(secret string) *pb.Change {

@@ -53,6 +53,8 @@ func changeOf(c *pb.Change) change {
 		return setOption{k.SetOption}
 	case *pb.Change_SetModel:
 		return setModel{k.SetModel}
+	case *pb.Change_SetIssuer:
+		return setIssuer{k.SetIssuer}
 	case *pb.Change_CreateKey:
 		return createKey{k.CreateKey}
 	case *pb.Change_RevokeKey:

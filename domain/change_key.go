@@ -2,6 +2,7 @@ package domain
 
 import (
 	"cmp"
+	"slices"
 	"time"
 
 	"github.com/grantlog/grantlog/internal/cow"
@@ -20,10 +21,14 @@ func (s *State) VisibleKeys(cmd *Command, now time.Time) ([]string, error) {
 	if err := cmp.Or(cmd.validateActor(), x.admit()); err != nil {
 		return nil, err
 	}
-	if err := x.bothMeet(needAdmin); err != nil {
+	err := x.bothMeet(needAdmin)
+	if err == nil {
+		return s.Keys(), nil
+	}
+	if !cmd.byUser() || !slices.ContainsFunc(s.schema.model.guards, func(g guard) bool { return slices.Contains(g.on, "listKeys") }) {
 		return nil, err
 	}
-	return s.Keys(), nil
+	return slices.DeleteFunc(s.Keys(), func(id string) bool { return x.guardOccasion(occasion{kind: "listKeys", principal: id}) != nil }), nil
 }
 
 // CheckKey refuses a key that can no longer authenticate.
@@ -47,7 +52,7 @@ func (c createKey) validate() error {
 }
 
 func (c createKey) resolve(x *execution) {
-	if x.cmd.byUser() {
+	if x.cmd.byUser() && (c.GetKind() == "" || x.schema.KeyKind(c.GetKind()).GetPersonal()) {
 		c.Owner = x.actor.Principal
 	}
 }
@@ -56,13 +61,17 @@ func (createKey) needs(*execution) need        { return needAdmin }
 func (createKey) privileged(*execution) string { return "" }
 
 func (c createKey) check(x *execution) error {
+	kind := x.schema.KeyKind(c.GetKind())
 	switch {
-	case c.GetKind() != "":
+	case c.GetKind() != "" && kind == nil:
 		return ErrInvalid.Because("UNKNOWN_KEY_KIND", "the model has no key kind %q; leave kind out for a key to grantlog's own API", c.GetKind())
 	case c.ExpiresAt != nil && !c.ExpiresAt.AsTime().After(x.time):
 		return ErrInvalid.Because("EMPTY_WINDOW", "expiresAt is in the past, so the key would never work; give a later time")
 	case x.principal(c.GetPrincipal()) != nil:
 		return ErrExists.Because("KEY_EXISTS", "%s is taken; try again", c.GetPrincipal())
+	}
+	if kind.GetRole() != "" {
+		x.addGrant(c.GetPrincipal(), kind.GetRole(), Root)
 	}
 	return x.checkPrincipalName(c.GetOwner())
 }

@@ -76,45 +76,7 @@ func (c setOption) apply(d *draft) error {
 
 type setModel struct{ *pb.Model }
 
-func (c setModel) validate() error {
-	errs := []error{
-		validateEach(validateCatalogAction, "protectedPrefixes", c.GetProtectedPrefixes()),
-		Optional(validateCatalogAction, "gate", c.GetGate()),
-		Optional(validateCatalogAction, "lockout", c.GetLockout()),
-		Optional(validateCatalogAction, "seeHidden", c.GetSeeHidden()),
-		externalConditions.validate("external", c.GetExternal()),
-		validateEach(ValidateName, "a role of the model", compileModel(c.Model).roleNames()),
-		validateEach(ValidateName, "exclusiveLists", c.GetExclusiveLists()),
-		validateDistinct("ladder", c.GetLadder()),
-	}
-	var types []string
-	for _, t := range c.GetTypes() {
-		types = append(types, t.GetName())
-		errs = append(errs, ValidateKind("types.name", t.GetName()), validateEach(validatePathPattern, "types.paths", t.GetPaths()))
-	}
-	for _, p := range c.GetPlacements() {
-		errs = append(errs, validateEach(ValidateKind, "placements.to", p.GetTo()), validateEach(ValidateName, "placements.on", p.GetOn()))
-	}
-	return cmp.Or(append(errs, validateDistinct("types", types))...)
-}
-
-func validatePathPattern(field, pattern string) error {
-	if !isPath(pattern) {
-		return ErrInvalid.Because("BAD_PATH", "%s %s must start with /", field, Quote(pattern))
-	}
-	return ValidateResource(field, pattern)
-}
-
-func validateDistinct(field string, names []string) error {
-	seen := map[string]bool{}
-	for _, name := range names {
-		if seen[name] {
-			return ErrInvalid.Because("DUPLICATE", "%s has %s twice; remove one", field, Quote(name))
-		}
-		seen[name] = true
-	}
-	return nil
-}
+func (c setModel) validate() error { return walkModel(c.Model, ValidateName, validateCatalogAction) }
 
 func (setModel) resolve(*execution)    {}
 func (setModel) needs(*execution) need { return needAdmin }
@@ -124,19 +86,24 @@ func (setModel) privileged(*execution) string {
 }
 
 func (c setModel) check(x *execution) error {
-	next := *x.State
-	next.schema = new(*x.schema)
-	next.schema.model = compileModel(c.Model)
-	for _, name := range next.schema.model.roleNames() {
+	knownRole := func(_, name string) error {
 		if x.schema.role(name) == nil {
 			return unknownRole(name)
 		}
+		return nil
 	}
-	for _, name := range []string{c.GetGate(), c.GetLockout(), c.GetSeeHidden()} {
-		if name != "" && !x.schema.inCatalog(x.schema.action(name)) {
+	knownAction := func(_, name string) error {
+		if !x.schema.inCatalog(x.schema.action(name)) {
 			return ErrInvalid.Because("UNKNOWN_ACTION", "the model names %s, which is not in the catalog; correct it, or add it with addActions", name)
 		}
+		return nil
 	}
+	if err := walkModel(c.Model, knownRole, knownAction); err != nil {
+		return err
+	}
+	next := *x.State
+	next.schema = new(*x.schema)
+	next.schema.model = compileModel(c.Model)
 	return checkResourcesFit(x.State, &next)
 }
 

@@ -45,7 +45,7 @@ func (c putResource) resolve(x *execution) {
 		c.Parent = new(x.schema.ResourceID(c.GetParent()))
 	}
 	old := x.resource(c.GetId())
-	if c.Creator == nil && (!old.isRegistered() || (old.creator == "" && c.GetPersonal())) {
+	if c.Creator == nil && (old == nil || (old.creator == "" && c.GetPersonal())) {
 		c.Creator = new(x.actor.Principal)
 	}
 }
@@ -110,7 +110,7 @@ func (c putResource) privileged(x *execution) string {
 
 func (c putResource) check(x *execution) error {
 	old, next := c.preview(x.State)
-	if x.cmd.OnBehalfOf != "" && next.creator != old.creator && (old.creator != "" || next.creator != x.actor.Principal) {
+	if x.cmd.byUser() && next.creator != old.creator && (old.creator != "" || next.creator != x.actor.Principal) {
 		return ErrDenied.Because("CREATOR_ON_BEHALF", "creator cannot be set on someone's behalf; leave it out")
 	}
 	if x.asPrincipal(c.GetId()) != nil || (c.GetCreator() == c.GetId() && x.schema.model.types[KindOf(c.GetId())] == nil) {
@@ -157,7 +157,7 @@ func (s *State) checkPlace(id, parent string) error {
 func (c putResource) addModelChanges(x *execution, old, next *resource) {
 	m := x.schema.model
 	role := m.types[x.schema.TypeOf(c.GetId())].GetCreatorRole()
-	if role != "" && !old.registered && !next.personal && (x.cmd.byUser() || next.creator != x.actor.Principal) {
+	if role != "" && x.resource(c.GetId()) == nil && !next.personal && (x.cmd.byUser() || next.creator != x.actor.Principal) {
 		x.addGrant(next.creator, role, c.GetId())
 	}
 	for _, list := range m.def.GetExclusiveLists() {

@@ -175,7 +175,7 @@ func (c deleteRole) check(x *execution) error {
 	if x.schema.role(c.GetName()) == nil {
 		return x.noEffect("there is no role %q to delete", c.GetName())
 	}
-	if slices.Contains(x.schema.model.roleNames(), c.GetName()) {
+	if x.schema.model.names(c.GetName()) {
 		return ErrPrecondition.Because("ROLE_IN_USE", "the model names the role %q; take it out of the model first", c.GetName())
 	}
 	return c.checkUnused(x.State)

@@ -110,6 +110,8 @@ type execution struct {
 	outcome Outcome
 	// added are the changes that the model calls for after the current one.
 	added []*pb.Change
+	// happened holds what the command's own changes did, if the model has a use for that.
+	happened []occasion
 }
 
 func (s *State) begin(cmd *Command, now time.Time) *execution {
@@ -125,19 +127,21 @@ func Execute(s *State, cmd *Command, now time.Time) (Outcome, error) {
 		return Outcome{}, err
 	}
 	for i, msg := range cmd.Changes {
-		if err := x.run(proto.CloneOf(msg), x.authorize); err != nil {
+		if err := x.run(proto.CloneOf(msg), x.authorize, true); err != nil {
 			return Outcome{}, AtIndex(err, "changes", i)
 		}
 	}
 	if err := cmp.Or(x.checkHolders(s), x.checkLockout(s)); err != nil {
 		return Outcome{}, err
 	}
+	x.addWarnings()
 	x.outcome.State = x.State
 	return x.outcome, nil
 }
 
-// run takes one change through its steps, and then each change that the model adds to it.
-func (x *execution) run(msg *pb.Change, authorize func(*pb.Change) error) error {
+// run takes one change through its steps, and then each change that the model adds to it. Only a change that was
+// sent has effects, so effects cannot loop.
+func (x *execution) run(msg *pb.Change, authorize func(*pb.Change) error, sent bool) error {
 	c := changeOf(msg)
 	c.resolve(x)
 	x.added = nil
@@ -150,12 +154,20 @@ func (x *execution) run(msg *pb.Change, authorize func(*pb.Change) error) error 
 	case err != nil:
 		return err
 	}
+	if m := x.schema.model; sent && len(m.effects)+len(m.warnings) > 0 {
+		occasions := x.occasions(msg)
+		effects, err := x.effectsOf(occasions)
+		if err != nil {
+			return err
+		}
+		x.added, x.happened = append(x.added, effects...), append(x.happened, occasions...)
+	}
 	if err := c.apply(x.draft); err != nil {
 		return ErrPrecondition.Because("CANNOT_APPLY", "%v", err)
 	}
 	x.outcome.Changes = append(x.outcome.Changes, msg)
 	for _, added := range x.added {
-		if err := x.run(added, x.authorizePrivilege); err != nil {
+		if err := x.run(added, x.authorizePrivilege, false); err != nil {
 			return err
 		}
 	}

@@ -17,6 +17,9 @@ type model struct {
 	placements map[string][]*pb.Placement
 	// personal and public stand for the roles that a scope confers.
 	personal, public *grant
+	guards           []guard
+	effects          []effect
+	warnings         []warning
 }
 
 func compileModel(def *pb.Model) *model {
@@ -43,19 +46,23 @@ func compileModel(def *pb.Model) *model {
 	if name := def.GetPublicRole(); name != "" {
 		m.public = &grant{role: name, thisOnly: true, terms: &noTerms}
 	}
+	for _, g := range def.GetGuards() {
+		m.guards = append(m.guards, guard{newTrigger(g), changeConditions.get(g.GetAllow()), g.GetMessage()})
+	}
+	for _, e := range def.GetEffects() {
+		m.effects = append(m.effects, newEffect(e))
+	}
+	for _, w := range def.GetWarnings() {
+		m.warnings = append(m.warnings, warning{newTrigger(w), w.GetMessage()})
+	}
 	return m
 }
 
-// roleNames returns the roles that the model refers to.
-func (m *model) roleNames() []string {
-	names := append([]string{m.def.GetPersonalRole(), m.def.GetPublicRole()}, m.def.GetLadder()...)
-	for _, t := range m.def.GetTypes() {
-		names = append(names, t.GetCreatorRole())
-	}
-	for _, p := range m.def.GetPlacements() {
-		names = append(names, p.GetRoles()...)
-	}
-	return slices.DeleteFunc(names, func(name string) bool { return name == "" })
+// names reports whether the model refers to a role.
+func (m *model) names(role string) (found bool) {
+	// The model was valid when it was stored, so only the visit matters.
+	_ = walkModel(m.def, func(_, name string) error { found = found || name == role; return nil }, ValidateAction)
+	return found
 }
 
 // rank returns the height of the highest rung among roles, from 1, or 0.
@@ -116,7 +123,7 @@ func matchSegments(pattern, path string) bool {
 func (s *Schema) mayGrant(role, principal, resource string) bool {
 	placements := s.model.placements[role]
 	return len(placements) == 0 || slices.ContainsFunc(placements, func(p *pb.Placement) bool {
-		if len(p.GetTo()) > 0 && !slices.Contains(p.GetTo(), KindOf(principal)) {
+		if p.GetDenyOnly() || (len(p.GetTo()) > 0 && !slices.Contains(p.GetTo(), KindOf(principal))) {
 			return false
 		}
 		if len(p.GetOn()) == 0 {

@@ -109,7 +109,7 @@ func UnknownTenant(name string) error {
 func ValidateName(field, s string) error {
 	switch {
 	case s == "":
-		return ErrInvalid.Because("MISSING_FIELD", "%s is empty; it is required", field)
+		return validatePresent(field, false)
 	case len(s) > MaxNameBytes:
 		return ErrInvalid.Because("TOO_LONG", "%s is %d bytes long; the limit is %d", field, len(s), MaxNameBytes)
 	case !utf8.ValidString(s):

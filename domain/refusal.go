@@ -37,6 +37,8 @@ type Refusal struct {
 	Message string
 	// Index is the position of the change or batch item at fault, if there is one.
 	Index *int32
+	// Field is the place in that change, such as guards[2].allow, if it is known.
+	Field string
 }
 
 func (r *Refusal) Error() string { return r.Message }
@@ -50,7 +52,7 @@ func AtIndex(err error, field string, i int) error {
 	if !ok {
 		return err
 	}
-	return &Refusal{Code: r.Code, Cause: r.Cause, Index: new(int32(i)), Message: fmt.Sprintf("%s[%d]: %s", field, i, r.Message)}
+	return &Refusal{Code: r.Code, Cause: r.Cause, Index: new(int32(i)), Field: r.Field, Message: fmt.Sprintf("%s[%d]: %s", field, i, r.Message)}
 }
 
 // secretLike matches the random part of a key's secret.

@@ -27,6 +27,7 @@ type Schema struct {
 	// scopes holds the defaults under "", and each type's override.
 	scopes  map[string]*pb.ScopePolicy
 	options *structpb.Struct
+	issuer  *pb.Issuer
 
 	// actions and required are computed on first use.
 	actions, required func() []string
@@ -55,14 +56,14 @@ func (d *draft) editSchema() *Schema {
 func NewSchema(stored *pb.Schema, revision int64) (*Schema, error) {
 	d := empty.draft()
 	d.revision = revision
-	changes := []change{setModel{stored.GetModel()}, addActions{&pb.AddActions{Actions: stored.GetActions()}}}
+	changes := []change{setModel{stored.GetModel()}, setIssuer{stored.GetIssuer()}, addActions{&pb.AddActions{Actions: stored.GetActions()}}}
 	for _, p := range stored.GetScopePolicies() {
 		changes = append(changes, setScopePolicy{p})
 	}
 	for _, o := range stored.GetOptions() {
 		changes = append(changes, setOption{o})
 	}
-	for _, def := range includedFirst(stored.GetRoles()) {
+	for _, def := range IncludedFirst(stored.GetRoles()) {
 		changes = append(changes, putRole{def})
 	}
 	for _, c := range changes {
@@ -73,8 +74,8 @@ func NewSchema(stored *pb.Schema, revision int64) (*Schema, error) {
 	return d.schema, nil
 }
 
-// includedFirst orders roles so that each comes after those that it includes.
-func includedFirst(defs []*pb.Role) []*pb.Role {
+// IncludedFirst orders roles so that each comes after those that it includes.
+func IncludedFirst(defs []*pb.Role) []*pb.Role {
 	waiting := make(map[string]*pb.Role, len(defs))
 	for _, def := range defs {
 		waiting[def.GetName()] = def
@@ -98,7 +99,7 @@ func includedFirst(defs []*pb.Role) []*pb.Role {
 
 // Proto returns the schema as a message. The caller must not change what it points to.
 func (s *Schema) Proto() *pb.Schema {
-	out := &pb.Schema{Model: s.model.def}
+	out := &pb.Schema{Model: s.model.def, Issuer: s.issuer}
 	for _, def := range s.Roles() {
 		if !isOwn(def.GetName()) {
 			out.Roles = append(out.Roles, def)

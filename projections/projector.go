@@ -173,7 +173,7 @@ func (t *projectedTenant) advance(rows *viewRows, m events.Message) error {
 	head, err := t.head.Step(m, func(e *pb.Event, after *domain.State) {
 		applied, states = append(applied, e), append(states, after)
 	})
-	if t.head = head; err == nil && m.Tenant != domain.System {
+	if t.head = head; err == nil {
 		for i, e := range applied {
 			rows.add(t.id, e, states[i], states[i+1])
 		}

@@ -59,7 +59,7 @@ func decisionWords(d *pb.Decision) (outcome, detail string) {
 	asOf := ifSet(past, "as of "+localTime(d.GetNow()))
 	switch d.GetKind() {
 	case pb.DecisionKind_DECISION_KIND_CHECK:
-		return either(d.Allowed, "allowed", "denied"), phrases(protoyaml.Word(d.GetReason()), asOf)
+		return either(d.Allowed, "allowed", "denied"), phrases(protoyaml.Word(d.GetReason()), d.GetRequest(), asOf)
 	case pb.DecisionKind_DECISION_KIND_REFUSED_COMMAND:
 		refused := d.GetRefused()
 		return "refused", ifSet(refused.GetDryRun(), "dry run: ") + refused.GetCode() + ": " + refused.GetMessage()

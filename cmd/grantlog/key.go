@@ -18,7 +18,7 @@ func (c *cli) keyCommand() *cobra.Command {
 		Short: "Create, list and revoke a tenant's keys",
 		Example: `  grantlog key create billing --role grantlog.checker
   grantlog key list`,
-	}, c.keyCreateCommand(), c.keyListCommand(), c.keyRevokeCommand())
+	}, c.keyCreateCommand(), c.keyListCommand(), c.keyRevokeCommand(), c.keyResetCommand())
 }
 
 func (c *cli) keyCreateCommand() *cobra.Command {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -51,29 +52,11 @@ func (c *cli) rolesCommand() *cobra.Command {
 
 // roleChanges returns the changes that define a tenant's own roles, each after those that it includes.
 func roleChanges(roles []*pb.Role) []*pb.Change {
-	pending := map[string]*pb.Role{}
-	for _, role := range roles {
+	var changes []*pb.Change
+	for _, role := range domain.IncludedFirst(roles) {
 		if !strings.HasPrefix(role.GetName(), builtInPrefix) {
-			pending[role.GetName()] = role
+			changes = append(changes, &pb.Change{Kind: &pb.Change_PutRole{PutRole: role}})
 		}
-	}
-	var (
-		changes []*pb.Change
-		define  func(name string)
-	)
-	define = func(name string) {
-		role, ok := pending[name]
-		if !ok {
-			return
-		}
-		delete(pending, name)
-		for _, included := range role.GetIncludes() {
-			define(included)
-		}
-		changes = append(changes, &pb.Change{Kind: &pb.Change_PutRole{PutRole: role}})
-	}
-	for _, role := range roles {
-		define(role.GetName())
 	}
 	return changes
 }

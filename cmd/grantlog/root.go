@@ -96,8 +96,9 @@ func (c *cli) rootCommand() *cobra.Command {
 		commands []*cobra.Command
 	}{
 		{"Run", []*cobra.Command{c.serveCommand(), c.demoCommand(), c.testCommand()}},
-		{"Change", []*cobra.Command{c.grantCommand(), c.revokeCommand(), c.applyCommand(), c.tenantCommand(), c.keyCommand()}},
-		{"Ask", []*cobra.Command{c.checkCommand(), c.whoCanCommand(), c.whatCanCommand()}},
+		{"Change", []*cobra.Command{c.grantCommand(), c.revokeCommand(), c.applyCommand(), c.importCommand(), c.tenantCommand(), c.keyCommand()}},
+		{"Model", []*cobra.Command{c.modelCommand(), c.presetCommand()}},
+		{"Ask", []*cobra.Command{c.checkCommand(), c.whoCanCommand(), c.whatCanCommand(), c.whoamiCommand()}},
 		{"Audit", []*cobra.Command{c.historyCommand(), c.decisionsCommand()}},
 		{"Read back", []*cobra.Command{
 			c.rolesCommand(), c.grantsCommand(), c.membersCommand(), c.resourcesCommand(), c.principalsCommand(),

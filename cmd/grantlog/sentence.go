@@ -56,6 +56,11 @@ func sentence(change *pb.Change) string {
 		return fmt.Sprintf("set the option %s to %s", kind.SetOption.GetName(), valuePhrase(kind.SetOption.GetValue()))
 	case *pb.Change_SetModel:
 		return "replaced the model"
+	case *pb.Change_SetIssuer:
+		if kind.SetIssuer.GetUrl() == "" {
+			return "stopped accepting tokens"
+		}
+		return fmt.Sprintf("accepted tokens from %s for %s", kind.SetIssuer.GetUrl(), phrases(kind.SetIssuer.GetAudiences()...))
 	case *pb.Change_CreateKey:
 		k := kind.CreateKey
 		return phrases("created the key "+k.GetPrincipal(), labelled("of the kind ", k.GetKind()), labelled("for ", k.GetOwner()),

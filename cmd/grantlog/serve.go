@@ -46,6 +46,7 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 	flags.StringVar(&config.Listen, "listen", defaultListen, "the `HOST:PORT` to listen on")
 	flags.StringVar(&config.NATS, "nats", "", "the `URL` of a NATS server with JetStream (default: one in this process)")
 	flags.StringVar(&config.Postgres, "postgres", "", "the `URL` of a Postgres database (default: a private one)")
+	flags.BoolVar(&config.Open, "open", false, "for evaluation: ask no key of programs on this machine; loopback only")
 	flags.Func("decision-log", "the `MODE`: sync (default) answers once the decision is on disk, async before", func(mode string) error {
 		if mode != "sync" && mode != "async" {
 			return errors.New("use sync or async")
@@ -59,7 +60,7 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 		}
 		return nil
 	})
-	alsoVariables(flags, "data", "listen", "nats", "postgres", "decision-log", "log-level")
+	alsoVariables(flags, "data", "listen", "nats", "postgres", "open", "decision-log", "log-level")
 	return cmd
 }
 

@@ -24,7 +24,7 @@ func (c *cli) tenantCreateCommand() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "create NAME",
 		Short:   "Create a tenant, which has its own roles, grants and history",
-		Example: "  grantlog tenant create acme",
+		Example: "  grantlog tenant create acme\n  grantlog tenant create wiki --preset findable",
 	}
 	cmd.Flags().StringVar(&request.Preset, "preset", "", "start from the built-in model with this `NAME`")
 	return clientCommand(cmd, func(ctx context.Context, s session, args []string) error {

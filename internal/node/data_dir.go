@@ -14,13 +14,18 @@ import (
 	"github.com/grantlog/grantlog/domain"
 )
 
+const (
+	lockFile       = "lock"
+	shortestSecret = 32
+)
+
 // claimDataDir keeps a second node out of the folder, since two would corrupt the embedded log. The kernel drops the
 // lock when the process dies.
 func (n *Node) claimDataDir() error {
 	if err := os.MkdirAll(n.cfg.DataDir, 0o700); err != nil {
 		return fmt.Errorf("cannot create the data folder; choose another with --data: %w", err)
 	}
-	lock, err := os.OpenFile(filepath.Join(n.cfg.DataDir, "lock"), os.O_CREATE|os.O_RDWR, 0o600)
+	lock, err := os.OpenFile(filepath.Join(n.cfg.DataDir, lockFile), os.O_CREATE|os.O_RDWR, 0o600)
 	if err != nil {
 		return fmt.Errorf("cannot write in the data folder; choose another with --data: %w", err)
 	}
@@ -58,7 +63,6 @@ func (n *Node) initialize(ctx context.Context) error {
 // createOperatorKey stores the secret before the log has its hash, so that no crash leaves a key that nobody has. A
 // secret that is in the file already is kept, which lets an operator supply one.
 func (n *Node) createOperatorKey(ctx context.Context, path string) error {
-	const shortestSecret = 32
 	supplied := n.operatorKey != ""
 	if !supplied {
 		n.operatorKey = commands.NewSecret(commands.DefaultKeyPrefix)
@@ -90,7 +94,7 @@ func writeSecret(path, secret string) error {
 		return err
 	}
 	_, err = f.WriteString(secret + "\n")
-	if err = errors.Join(err, f.Sync(), f.Close()); err != nil {
+	if err = errors.Join(err, giveToFolderOwner(f), f.Sync(), f.Close()); err != nil {
 		return errors.Join(err, os.Remove(f.Name()))
 	}
 	if err := os.Rename(f.Name(), path); err != nil {
@@ -101,4 +105,14 @@ func writeSecret(path, secret string) error {
 		return err
 	}
 	return errors.Join(dir.Sync(), dir.Close())
+}
+
+// giveToFolderOwner lets a server that runs as its own user read a file that root made.
+func giveToFolderOwner(f *os.File) error {
+	folder, err := os.Stat(filepath.Dir(f.Name()))
+	if err != nil || os.Geteuid() != 0 {
+		return err
+	}
+	owner := folder.Sys().(*syscall.Stat_t)
+	return f.Chown(int(owner.Uid), int(owner.Gid))
 }

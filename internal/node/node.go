@@ -40,7 +40,9 @@ type Config struct {
 	NATS, Postgres string
 	// AsyncDecisions answers before the decision is on disk.
 	AsyncDecisions bool
-	Logger         *slog.Logger
+	// Open asks no key of programs on this machine.
+	Open   bool
+	Logger *slog.Logger
 }
 
 // Node is a running server.
@@ -85,7 +87,13 @@ func (n *Node) start(ctx context.Context) error {
 		return fmt.Errorf("cannot listen on %s; choose another address with --listen: %w", n.cfg.Listen, err)
 	}
 	n.onStop(func() error { _ = listener.Close(); return nil })
-	for _, step := range []func(context.Context) error{n.openLog, n.startLive, n.startViews, n.initialize} {
+	if n.cfg.Open {
+		if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
+			return fmt.Errorf("--open asks for no key, so it cannot listen on %s; listen on 127.0.0.1, or leave it out", n.cfg.Listen)
+		}
+		n.cfg.Logger.Warn("the server is open: every user and program on this machine is its operator; use it for evaluation only")
+	}
+	for _, step := range []func(context.Context) error{n.openLog, n.startLive, n.startViews, n.initialize, n.watchKeyReset} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -175,7 +183,7 @@ func (n *Node) startPostgres(ctx context.Context) error {
 }
 
 func (n *Node) serve(listener net.Listener) error {
-	face := &api.Server{Live: n.live, Views: n.views, Commands: n.commands, Decisions: n.recorder, Logger: n.cfg.Logger}
+	face := &api.Server{Live: n.live, Views: n.views, Commands: n.commands, Decisions: n.recorder, Logger: n.cfg.Logger, Open: n.cfg.Open}
 	server := &http.Server{
 		Handler:           face.Handler(),
 		Protocols:         new(http.Protocols),

@@ -2,6 +2,8 @@ package protoyaml
 
 import (
 	"errors"
+	"strconv"
+	"strings"
 
 	"connectrpc.com/connect"
 
@@ -13,8 +15,8 @@ import (
 type Command struct {
 	Request  *pb.ApplyRequest
 	Position Position
-	// Changes has the position of each of the request's changes.
-	Changes []Position
+	// Changes has the source of each of the request's changes.
+	Changes []Value
 }
 
 // Commands reads a file with a command in each document. It returns none unless all are well formed.
@@ -52,8 +54,8 @@ func (v Value) Command() (Command, error) {
 		if command.Request.Changes[i].GetKind() == nil {
 			return Command{}, item.Errorf("the change is empty; give one, such as grant or putRole")
 		}
-		command.Changes = append(command.Changes, item.Position())
 	}
+	command.Changes = items
 	return command, nil
 }
 
@@ -87,10 +89,33 @@ func (c Command) Locate(refusal error) Position {
 	if connectErr, ok := errors.AsType[*connect.Error](refusal); ok {
 		for _, detail := range connectErr.Details() {
 			value, _ := detail.Value() // A detail of an unknown type is not ours.
-			if d, ok := value.(*pb.ErrorDetail); ok && d.Index != nil && *d.Index >= 0 && int(*d.Index) < len(c.Changes) {
-				return c.Changes[*d.Index]
+			if d, ok := value.(*pb.ErrorDetail); ok {
+				return c.At(d.Index, d.GetField())
 			}
 		}
 	}
 	return c.Position
+}
+
+// At returns the position of a change's field, such as guards[2].allow, or of as much of that as the file has.
+func (c Command) At(index *int32, field string) Position {
+	if index == nil || *index < 0 || int(*index) >= len(c.Changes) {
+		return c.Position
+	}
+	v := c.Changes[*index]
+	if kinds, _ := v.entries(); field != "" && len(kinds) == 1 { // The change was decoded, so it has no mistake.
+		v = kinds[0].value
+	}
+	for step := range strings.FieldsFuncSeq(field, func(r rune) bool { return strings.ContainsRune(".[]", r) }) {
+		items, _ := v.List()
+		fields, _ := v.Map()
+		if i, err := strconv.Atoi(step); err == nil && i < len(items) {
+			v = items[i]
+		} else if next, ok := fields[step]; ok {
+			v = next
+		} else {
+			break
+		}
+	}
+	return v.Position()
 }

@@ -96,6 +96,18 @@ func (v Value) List() ([]Value, error) {
 	return items, nil
 }
 
+// Map returns a mapping's values, whatever their keys, but for those that are null.
+func (v Value) Map() (map[string]Value, error) {
+	entries, err := v.entries()
+	values := map[string]Value{}
+	for _, e := range entries {
+		if !e.value.null() {
+			values[e.value.name] = e.value
+		}
+	}
+	return values, err
+}
+
 // Fields returns the values of a mapping by key, and an error if it has a key that is not known. With that error it
 // still returns the other values, so that their mistakes can be reported too.
 func (v Value) Fields(known ...string) (map[string]Value, error) {

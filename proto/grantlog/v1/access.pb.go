@@ -37,8 +37,10 @@ type CheckRequest struct {
 	ResourceAttributes *structpb.Struct `protobuf:"bytes,9,opt,name=resource_attributes,json=resourceAttributes,proto3" json:"resource_attributes,omitempty"`
 	// Read by conditions as `action.attributes`.
 	ActionAttributes *structpb.Struct `protobuf:"bytes,10,opt,name=action_attributes,json=actionAttributes,proto3" json:"action_attributes,omitempty"`
-	unknownFields    protoimpl.UnknownFields
-	sizeCache        protoimpl.SizeCache
+	// In place of `principal`: the secret of one of the tenant's keys. It is not recorded.
+	KeySecret     string `protobuf:"bytes,11,opt,name=key_secret,json=keySecret,proto3" json:"key_secret,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *CheckRequest) Reset() {
@@ -139,6 +141,13 @@ func (x *CheckRequest) GetActionAttributes() *structpb.Struct {
 		return x.ActionAttributes
 	}
 	return nil
+}
+
+func (x *CheckRequest) GetKeySecret() string {
+	if x != nil {
+		return x.KeySecret
+	}
+	return ""
 }
 
 type CheckResponse struct {
@@ -1186,11 +1195,168 @@ func (x *ListEntitlementsResponse) GetDecisionId() string {
 	return ""
 }
 
+type WhoAmIRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// `/` by default.
+	Resource      string `protobuf:"bytes,2,opt,name=resource,proto3" json:"resource,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WhoAmIRequest) Reset() {
+	*x = WhoAmIRequest{}
+	mi := &file_grantlog_v1_access_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WhoAmIRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WhoAmIRequest) ProtoMessage() {}
+
+func (x *WhoAmIRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_access_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WhoAmIRequest.ProtoReflect.Descriptor instead.
+func (*WhoAmIRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_access_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *WhoAmIRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *WhoAmIRequest) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
+}
+
+type WhoAmIResponse struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Principal string                 `protobuf:"bytes,1,opt,name=principal,proto3" json:"principal,omitempty"`
+	// What grantlog took from the token.
+	Claims *Claims `protobuf:"bytes,2,opt,name=claims,proto3" json:"claims,omitempty"`
+	// The caller's groups, stored and claimed, and the built-in ones.
+	Groups []string `protobuf:"bytes,3,rep,name=groups,proto3" json:"groups,omitempty"`
+	// As in ListActionsResponse, with grantlog's own actions.
+	Actions []string `protobuf:"bytes,4,rep,name=actions,proto3" json:"actions,omitempty"`
+	Roles   []string `protobuf:"bytes,5,rep,name=roles,proto3" json:"roles,omitempty"`
+	// The caller is the operator, and so an admin whatever the tenant says.
+	Operator      bool   `protobuf:"varint,6,opt,name=operator,proto3" json:"operator,omitempty"`
+	Revision      int64  `protobuf:"varint,7,opt,name=revision,proto3" json:"revision,omitempty"`
+	DecisionId    string `protobuf:"bytes,8,opt,name=decision_id,json=decisionId,proto3" json:"decision_id,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WhoAmIResponse) Reset() {
+	*x = WhoAmIResponse{}
+	mi := &file_grantlog_v1_access_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WhoAmIResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WhoAmIResponse) ProtoMessage() {}
+
+func (x *WhoAmIResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_access_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WhoAmIResponse.ProtoReflect.Descriptor instead.
+func (*WhoAmIResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_access_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *WhoAmIResponse) GetPrincipal() string {
+	if x != nil {
+		return x.Principal
+	}
+	return ""
+}
+
+func (x *WhoAmIResponse) GetClaims() *Claims {
+	if x != nil {
+		return x.Claims
+	}
+	return nil
+}
+
+func (x *WhoAmIResponse) GetGroups() []string {
+	if x != nil {
+		return x.Groups
+	}
+	return nil
+}
+
+func (x *WhoAmIResponse) GetActions() []string {
+	if x != nil {
+		return x.Actions
+	}
+	return nil
+}
+
+func (x *WhoAmIResponse) GetRoles() []string {
+	if x != nil {
+		return x.Roles
+	}
+	return nil
+}
+
+func (x *WhoAmIResponse) GetOperator() bool {
+	if x != nil {
+		return x.Operator
+	}
+	return false
+}
+
+func (x *WhoAmIResponse) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *WhoAmIResponse) GetDecisionId() string {
+	if x != nil {
+		return x.DecisionId
+	}
+	return ""
+}
+
 var File_grantlog_v1_access_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\n" +
-	"\x18grantlog/v1/access.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x18grantlog/v1/change.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\xa3\x03\n" +
+	"\x18grantlog/v1/access.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x18grantlog/v1/change.proto\x1a\x16grantlog/v1/fact.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\xc2\x03\n" +
 	"\fCheckRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x16\n" +
@@ -1202,7 +1368,9 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\aexplain\x18\b \x01(\bR\aexplain\x12H\n" +
 	"\x13resource_attributes\x18\t \x01(\v2\x17.google.protobuf.StructR\x12resourceAttributes\x12D\n" +
 	"\x11action_attributes\x18\n" +
-	" \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\"\xcf\x01\n" +
+	" \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\x12\x1d\n" +
+	"\n" +
+	"key_secret\x18\v \x01(\tR\tkeySecret\"\xcf\x01\n" +
 	"\rCheckResponse\x12\x18\n" +
 	"\aallowed\x18\x01 \x01(\bR\aallowed\x12+\n" +
 	"\x06reason\x18\x02 \x01(\x0e2\x13.grantlog.v1.ReasonR\x06reason\x12\x1a\n" +
@@ -1296,7 +1464,20 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\x0fnext_page_token\x18\x03 \x01(\tR\rnextPageToken\x12\x1a\n" +
 	"\brevision\x18\x04 \x01(\x03R\brevision\x12\x1f\n" +
 	"\vdecision_id\x18\x05 \x01(\tR\n" +
-	"decisionId2\x84\x04\n" +
+	"decisionId\"C\n" +
+	"\rWhoAmIRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1a\n" +
+	"\bresource\x18\x02 \x01(\tR\bresource\"\xfc\x01\n" +
+	"\x0eWhoAmIResponse\x12\x1c\n" +
+	"\tprincipal\x18\x01 \x01(\tR\tprincipal\x12+\n" +
+	"\x06claims\x18\x02 \x01(\v2\x13.grantlog.v1.ClaimsR\x06claims\x12\x16\n" +
+	"\x06groups\x18\x03 \x03(\tR\x06groups\x12\x18\n" +
+	"\aactions\x18\x04 \x03(\tR\aactions\x12\x14\n" +
+	"\x05roles\x18\x05 \x03(\tR\x05roles\x12\x1a\n" +
+	"\boperator\x18\x06 \x01(\bR\boperator\x12\x1a\n" +
+	"\brevision\x18\a \x01(\x03R\brevision\x12\x1f\n" +
+	"\vdecision_id\x18\b \x01(\tR\n" +
+	"decisionId2\xc7\x04\n" +
 	"\rAccessService\x12>\n" +
 	"\x05Check\x12\x19.grantlog.v1.CheckRequest\x1a\x1a.grantlog.v1.CheckResponse\x12M\n" +
 	"\n" +
@@ -1304,7 +1485,8 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\rListResources\x12!.grantlog.v1.ListResourcesRequest\x1a\".grantlog.v1.ListResourcesResponse\x12Y\n" +
 	"\x0eListPrincipals\x12\".grantlog.v1.ListPrincipalsRequest\x1a#.grantlog.v1.ListPrincipalsResponse\x12P\n" +
 	"\vListActions\x12\x1f.grantlog.v1.ListActionsRequest\x1a .grantlog.v1.ListActionsResponse\x12_\n" +
-	"\x10ListEntitlements\x12$.grantlog.v1.ListEntitlementsRequest\x1a%.grantlog.v1.ListEntitlementsResponseB\xa6\x01\n" +
+	"\x10ListEntitlements\x12$.grantlog.v1.ListEntitlementsRequest\x1a%.grantlog.v1.ListEntitlementsResponse\x12A\n" +
+	"\x06WhoAmI\x12\x1a.grantlog.v1.WhoAmIRequest\x1a\x1b.grantlog.v1.WhoAmIResponseB\xa6\x01\n" +
 	"\x0fcom.grantlog.v1B\vAccessProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
 
 var (
@@ -1319,7 +1501,7 @@ func file_grantlog_v1_access_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_access_proto_rawDescData
 }
 
-var file_grantlog_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_grantlog_v1_access_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_grantlog_v1_access_proto_goTypes = []any{
 	(*CheckRequest)(nil),             // 0: grantlog.v1.CheckRequest
 	(*CheckResponse)(nil),            // 1: grantlog.v1.CheckResponse
@@ -1335,62 +1517,67 @@ var file_grantlog_v1_access_proto_goTypes = []any{
 	(*ListEntitlementsRequest)(nil),  // 11: grantlog.v1.ListEntitlementsRequest
 	(*Entitlement)(nil),              // 12: grantlog.v1.Entitlement
 	(*ListEntitlementsResponse)(nil), // 13: grantlog.v1.ListEntitlementsResponse
-	(*Claims)(nil),                   // 14: grantlog.v1.Claims
-	(*structpb.Struct)(nil),          // 15: google.protobuf.Struct
-	(*At)(nil),                       // 16: grantlog.v1.At
-	(Reason)(0),                      // 17: grantlog.v1.Reason
-	(*Explanation)(nil),              // 18: grantlog.v1.Explanation
-	(ListMode)(0),                    // 19: grantlog.v1.ListMode
-	(Basis)(0),                       // 20: grantlog.v1.Basis
-	(*Grant)(nil),                    // 21: grantlog.v1.Grant
-	(*Origin)(nil),                   // 22: grantlog.v1.Origin
+	(*WhoAmIRequest)(nil),            // 14: grantlog.v1.WhoAmIRequest
+	(*WhoAmIResponse)(nil),           // 15: grantlog.v1.WhoAmIResponse
+	(*Claims)(nil),                   // 16: grantlog.v1.Claims
+	(*structpb.Struct)(nil),          // 17: google.protobuf.Struct
+	(*At)(nil),                       // 18: grantlog.v1.At
+	(Reason)(0),                      // 19: grantlog.v1.Reason
+	(*Explanation)(nil),              // 20: grantlog.v1.Explanation
+	(ListMode)(0),                    // 21: grantlog.v1.ListMode
+	(Basis)(0),                       // 22: grantlog.v1.Basis
+	(*Grant)(nil),                    // 23: grantlog.v1.Grant
+	(*Origin)(nil),                   // 24: grantlog.v1.Origin
 }
 var file_grantlog_v1_access_proto_depIdxs = []int32{
-	14, // 0: grantlog.v1.CheckRequest.claims:type_name -> grantlog.v1.Claims
-	15, // 1: grantlog.v1.CheckRequest.context:type_name -> google.protobuf.Struct
-	16, // 2: grantlog.v1.CheckRequest.at:type_name -> grantlog.v1.At
-	15, // 3: grantlog.v1.CheckRequest.resource_attributes:type_name -> google.protobuf.Struct
-	15, // 4: grantlog.v1.CheckRequest.action_attributes:type_name -> google.protobuf.Struct
-	17, // 5: grantlog.v1.CheckResponse.reason:type_name -> grantlog.v1.Reason
-	18, // 6: grantlog.v1.CheckResponse.explanation:type_name -> grantlog.v1.Explanation
-	14, // 7: grantlog.v1.CheckItem.claims:type_name -> grantlog.v1.Claims
-	15, // 8: grantlog.v1.CheckItem.context:type_name -> google.protobuf.Struct
-	15, // 9: grantlog.v1.CheckItem.resource_attributes:type_name -> google.protobuf.Struct
-	15, // 10: grantlog.v1.CheckItem.action_attributes:type_name -> google.protobuf.Struct
+	16, // 0: grantlog.v1.CheckRequest.claims:type_name -> grantlog.v1.Claims
+	17, // 1: grantlog.v1.CheckRequest.context:type_name -> google.protobuf.Struct
+	18, // 2: grantlog.v1.CheckRequest.at:type_name -> grantlog.v1.At
+	17, // 3: grantlog.v1.CheckRequest.resource_attributes:type_name -> google.protobuf.Struct
+	17, // 4: grantlog.v1.CheckRequest.action_attributes:type_name -> google.protobuf.Struct
+	19, // 5: grantlog.v1.CheckResponse.reason:type_name -> grantlog.v1.Reason
+	20, // 6: grantlog.v1.CheckResponse.explanation:type_name -> grantlog.v1.Explanation
+	16, // 7: grantlog.v1.CheckItem.claims:type_name -> grantlog.v1.Claims
+	17, // 8: grantlog.v1.CheckItem.context:type_name -> google.protobuf.Struct
+	17, // 9: grantlog.v1.CheckItem.resource_attributes:type_name -> google.protobuf.Struct
+	17, // 10: grantlog.v1.CheckItem.action_attributes:type_name -> google.protobuf.Struct
 	2,  // 11: grantlog.v1.BatchCheckRequest.checks:type_name -> grantlog.v1.CheckItem
-	16, // 12: grantlog.v1.BatchCheckRequest.at:type_name -> grantlog.v1.At
+	18, // 12: grantlog.v1.BatchCheckRequest.at:type_name -> grantlog.v1.At
 	1,  // 13: grantlog.v1.BatchCheckResponse.results:type_name -> grantlog.v1.CheckResponse
-	19, // 14: grantlog.v1.ListResourcesRequest.mode:type_name -> grantlog.v1.ListMode
-	14, // 15: grantlog.v1.ListResourcesRequest.claims:type_name -> grantlog.v1.Claims
-	15, // 16: grantlog.v1.ListResourcesRequest.context:type_name -> google.protobuf.Struct
-	16, // 17: grantlog.v1.ListResourcesRequest.at:type_name -> grantlog.v1.At
-	15, // 18: grantlog.v1.ListPrincipalsRequest.context:type_name -> google.protobuf.Struct
-	16, // 19: grantlog.v1.ListPrincipalsRequest.at:type_name -> grantlog.v1.At
-	14, // 20: grantlog.v1.ListActionsRequest.claims:type_name -> grantlog.v1.Claims
-	15, // 21: grantlog.v1.ListActionsRequest.context:type_name -> google.protobuf.Struct
-	16, // 22: grantlog.v1.ListActionsRequest.at:type_name -> grantlog.v1.At
-	16, // 23: grantlog.v1.ListEntitlementsRequest.at:type_name -> grantlog.v1.At
-	20, // 24: grantlog.v1.Entitlement.basis:type_name -> grantlog.v1.Basis
-	21, // 25: grantlog.v1.Entitlement.grant:type_name -> grantlog.v1.Grant
-	22, // 26: grantlog.v1.Entitlement.origin:type_name -> grantlog.v1.Origin
+	21, // 14: grantlog.v1.ListResourcesRequest.mode:type_name -> grantlog.v1.ListMode
+	16, // 15: grantlog.v1.ListResourcesRequest.claims:type_name -> grantlog.v1.Claims
+	17, // 16: grantlog.v1.ListResourcesRequest.context:type_name -> google.protobuf.Struct
+	18, // 17: grantlog.v1.ListResourcesRequest.at:type_name -> grantlog.v1.At
+	17, // 18: grantlog.v1.ListPrincipalsRequest.context:type_name -> google.protobuf.Struct
+	18, // 19: grantlog.v1.ListPrincipalsRequest.at:type_name -> grantlog.v1.At
+	16, // 20: grantlog.v1.ListActionsRequest.claims:type_name -> grantlog.v1.Claims
+	17, // 21: grantlog.v1.ListActionsRequest.context:type_name -> google.protobuf.Struct
+	18, // 22: grantlog.v1.ListActionsRequest.at:type_name -> grantlog.v1.At
+	18, // 23: grantlog.v1.ListEntitlementsRequest.at:type_name -> grantlog.v1.At
+	22, // 24: grantlog.v1.Entitlement.basis:type_name -> grantlog.v1.Basis
+	23, // 25: grantlog.v1.Entitlement.grant:type_name -> grantlog.v1.Grant
+	24, // 26: grantlog.v1.Entitlement.origin:type_name -> grantlog.v1.Origin
 	12, // 27: grantlog.v1.ListEntitlementsResponse.entitlements:type_name -> grantlog.v1.Entitlement
-	0,  // 28: grantlog.v1.AccessService.Check:input_type -> grantlog.v1.CheckRequest
-	3,  // 29: grantlog.v1.AccessService.BatchCheck:input_type -> grantlog.v1.BatchCheckRequest
-	5,  // 30: grantlog.v1.AccessService.ListResources:input_type -> grantlog.v1.ListResourcesRequest
-	7,  // 31: grantlog.v1.AccessService.ListPrincipals:input_type -> grantlog.v1.ListPrincipalsRequest
-	9,  // 32: grantlog.v1.AccessService.ListActions:input_type -> grantlog.v1.ListActionsRequest
-	11, // 33: grantlog.v1.AccessService.ListEntitlements:input_type -> grantlog.v1.ListEntitlementsRequest
-	1,  // 34: grantlog.v1.AccessService.Check:output_type -> grantlog.v1.CheckResponse
-	4,  // 35: grantlog.v1.AccessService.BatchCheck:output_type -> grantlog.v1.BatchCheckResponse
-	6,  // 36: grantlog.v1.AccessService.ListResources:output_type -> grantlog.v1.ListResourcesResponse
-	8,  // 37: grantlog.v1.AccessService.ListPrincipals:output_type -> grantlog.v1.ListPrincipalsResponse
-	10, // 38: grantlog.v1.AccessService.ListActions:output_type -> grantlog.v1.ListActionsResponse
-	13, // 39: grantlog.v1.AccessService.ListEntitlements:output_type -> grantlog.v1.ListEntitlementsResponse
-	34, // [34:40] is the sub-list for method output_type
-	28, // [28:34] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	16, // 28: grantlog.v1.WhoAmIResponse.claims:type_name -> grantlog.v1.Claims
+	0,  // 29: grantlog.v1.AccessService.Check:input_type -> grantlog.v1.CheckRequest
+	3,  // 30: grantlog.v1.AccessService.BatchCheck:input_type -> grantlog.v1.BatchCheckRequest
+	5,  // 31: grantlog.v1.AccessService.ListResources:input_type -> grantlog.v1.ListResourcesRequest
+	7,  // 32: grantlog.v1.AccessService.ListPrincipals:input_type -> grantlog.v1.ListPrincipalsRequest
+	9,  // 33: grantlog.v1.AccessService.ListActions:input_type -> grantlog.v1.ListActionsRequest
+	11, // 34: grantlog.v1.AccessService.ListEntitlements:input_type -> grantlog.v1.ListEntitlementsRequest
+	14, // 35: grantlog.v1.AccessService.WhoAmI:input_type -> grantlog.v1.WhoAmIRequest
+	1,  // 36: grantlog.v1.AccessService.Check:output_type -> grantlog.v1.CheckResponse
+	4,  // 37: grantlog.v1.AccessService.BatchCheck:output_type -> grantlog.v1.BatchCheckResponse
+	6,  // 38: grantlog.v1.AccessService.ListResources:output_type -> grantlog.v1.ListResourcesResponse
+	8,  // 39: grantlog.v1.AccessService.ListPrincipals:output_type -> grantlog.v1.ListPrincipalsResponse
+	10, // 40: grantlog.v1.AccessService.ListActions:output_type -> grantlog.v1.ListActionsResponse
+	13, // 41: grantlog.v1.AccessService.ListEntitlements:output_type -> grantlog.v1.ListEntitlementsResponse
+	15, // 42: grantlog.v1.AccessService.WhoAmI:output_type -> grantlog.v1.WhoAmIResponse
+	36, // [36:43] is the sub-list for method output_type
+	29, // [29:36] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_access_proto_init() }
@@ -1399,6 +1586,7 @@ func file_grantlog_v1_access_proto_init() {
 		return
 	}
 	file_grantlog_v1_change_proto_init()
+	file_grantlog_v1_fact_proto_init()
 	file_grantlog_v1_log_proto_init()
 	file_grantlog_v1_state_proto_init()
 	type x struct{}
@@ -1407,7 +1595,7 @@ func file_grantlog_v1_access_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_access_proto_rawDesc), len(file_grantlog_v1_access_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -46,6 +46,7 @@ type Change struct {
 	//	*Change_SetModel
 	//	*Change_CreateKey
 	//	*Change_RevokeKey
+	//	*Change_SetIssuer
 	//	*Change_RegisterTenant
 	//	*Change_RegisterChain
 	Kind          isChange_Kind `protobuf_oneof:"kind"`
@@ -252,6 +253,15 @@ func (x *Change) GetRevokeKey() *RevokeKey {
 	return nil
 }
 
+func (x *Change) GetSetIssuer() *Issuer {
+	if x != nil {
+		if x, ok := x.Kind.(*Change_SetIssuer); ok {
+			return x.SetIssuer
+		}
+	}
+	return nil
+}
+
 func (x *Change) GetRegisterTenant() *RegisterTenant {
 	if x != nil {
 		if x, ok := x.Kind.(*Change_RegisterTenant); ok {
@@ -350,6 +360,11 @@ type Change_RevokeKey struct {
 	RevokeKey *RevokeKey `protobuf:"bytes,18,opt,name=revoke_key,json=revokeKey,proto3,oneof"`
 }
 
+type Change_SetIssuer struct {
+	// Replaces the issuer. With no url, the tenant accepts no tokens.
+	SetIssuer *Issuer `protobuf:"bytes,19,opt,name=set_issuer,json=setIssuer,proto3,oneof"`
+}
+
 type Change_RegisterTenant struct {
 	// In the system log only.
 	RegisterTenant *RegisterTenant `protobuf:"bytes,100,opt,name=register_tenant,json=registerTenant,proto3,oneof"`
@@ -395,6 +410,8 @@ func (*Change_SetModel) isChange_Kind() {}
 func (*Change_CreateKey) isChange_Kind() {}
 
 func (*Change_RevokeKey) isChange_Kind() {}
+
+func (*Change_SetIssuer) isChange_Kind() {}
 
 func (*Change_RegisterTenant) isChange_Kind() {}
 
@@ -490,76 +507,6 @@ func (x *AddActions) GetActions() []string {
 	return nil
 }
 
-// PutPrincipal creates a principal, or updates the fields given.
-type PutPrincipal struct {
-	state    protoimpl.MessageState `protogen:"open.v1"`
-	Id       string                 `protobuf:"bytes,1,opt,name=id,proto3" json:"id,omitempty"`
-	External *bool                  `protobuf:"varint,2,opt,name=external,proto3,oneof" json:"external,omitempty"`
-	Disabled *bool                  `protobuf:"varint,3,opt,name=disabled,proto3,oneof" json:"disabled,omitempty"`
-	// Merged by key. A null value removes the key.
-	Attributes    *structpb.Struct `protobuf:"bytes,4,opt,name=attributes,proto3" json:"attributes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *PutPrincipal) Reset() {
-	*x = PutPrincipal{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[3]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *PutPrincipal) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*PutPrincipal) ProtoMessage() {}
-
-func (x *PutPrincipal) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[3]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use PutPrincipal.ProtoReflect.Descriptor instead.
-func (*PutPrincipal) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{3}
-}
-
-func (x *PutPrincipal) GetId() string {
-	if x != nil {
-		return x.Id
-	}
-	return ""
-}
-
-func (x *PutPrincipal) GetExternal() bool {
-	if x != nil && x.External != nil {
-		return *x.External
-	}
-	return false
-}
-
-func (x *PutPrincipal) GetDisabled() bool {
-	if x != nil && x.Disabled != nil {
-		return *x.Disabled
-	}
-	return false
-}
-
-func (x *PutPrincipal) GetAttributes() *structpb.Struct {
-	if x != nil {
-		return x.Attributes
-	}
-	return nil
-}
-
 // DeletePrincipal ends a principal's grants, memberships, keys and personal resources.
 type DeletePrincipal struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -570,7 +517,7 @@ type DeletePrincipal struct {
 
 func (x *DeletePrincipal) Reset() {
 	*x = DeletePrincipal{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[4]
+	mi := &file_grantlog_v1_change_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -582,7 +529,7 @@ func (x *DeletePrincipal) String() string {
 func (*DeletePrincipal) ProtoMessage() {}
 
 func (x *DeletePrincipal) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[4]
+	mi := &file_grantlog_v1_change_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -595,73 +542,12 @@ func (x *DeletePrincipal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeletePrincipal.ProtoReflect.Descriptor instead.
 func (*DeletePrincipal) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{4}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *DeletePrincipal) GetId() string {
 	if x != nil {
 		return x.Id
-	}
-	return ""
-}
-
-// Membership puts a principal in a group. It lasts while any source has it.
-type Membership struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Group         string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
-	Member        string                 `protobuf:"bytes,2,opt,name=member,proto3" json:"member,omitempty"`
-	Source        string                 `protobuf:"bytes,3,opt,name=source,proto3" json:"source,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Membership) Reset() {
-	*x = Membership{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[5]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Membership) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Membership) ProtoMessage() {}
-
-func (x *Membership) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[5]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Membership.ProtoReflect.Descriptor instead.
-func (*Membership) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{5}
-}
-
-func (x *Membership) GetGroup() string {
-	if x != nil {
-		return x.Group
-	}
-	return ""
-}
-
-func (x *Membership) GetMember() string {
-	if x != nil {
-		return x.Member
-	}
-	return ""
-}
-
-func (x *Membership) GetSource() string {
-	if x != nil {
-		return x.Source
 	}
 	return ""
 }
@@ -687,7 +573,7 @@ type PutResource struct {
 
 func (x *PutResource) Reset() {
 	*x = PutResource{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[6]
+	mi := &file_grantlog_v1_change_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -699,7 +585,7 @@ func (x *PutResource) String() string {
 func (*PutResource) ProtoMessage() {}
 
 func (x *PutResource) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[6]
+	mi := &file_grantlog_v1_change_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -712,7 +598,7 @@ func (x *PutResource) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use PutResource.ProtoReflect.Descriptor instead.
 func (*PutResource) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{6}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *PutResource) GetId() string {
@@ -783,7 +669,7 @@ type DeleteResource struct {
 
 func (x *DeleteResource) Reset() {
 	*x = DeleteResource{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[7]
+	mi := &file_grantlog_v1_change_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -795,7 +681,7 @@ func (x *DeleteResource) String() string {
 func (*DeleteResource) ProtoMessage() {}
 
 func (x *DeleteResource) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[7]
+	mi := &file_grantlog_v1_change_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -808,7 +694,7 @@ func (x *DeleteResource) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DeleteResource.ProtoReflect.Descriptor instead.
 func (*DeleteResource) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{7}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *DeleteResource) GetId() string {
@@ -836,7 +722,7 @@ type Reference struct {
 
 func (x *Reference) Reset() {
 	*x = Reference{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[8]
+	mi := &file_grantlog_v1_change_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -848,7 +734,7 @@ func (x *Reference) String() string {
 func (*Reference) ProtoMessage() {}
 
 func (x *Reference) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[8]
+	mi := &file_grantlog_v1_change_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -861,7 +747,7 @@ func (x *Reference) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reference.ProtoReflect.Descriptor instead.
 func (*Reference) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{8}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Reference) GetFrom() string {
@@ -874,120 +760,6 @@ func (x *Reference) GetFrom() string {
 func (x *Reference) GetTo() string {
 	if x != nil {
 		return x.To
-	}
-	return ""
-}
-
-// Grant gives or denies a role. Principal, role, resource, deny and source identify it.
-type Grant struct {
-	state     protoimpl.MessageState `protogen:"open.v1"`
-	Principal string                 `protobuf:"bytes,1,opt,name=principal,proto3" json:"principal,omitempty"`
-	// A role's name or id.
-	Role     string `protobuf:"bytes,2,opt,name=role,proto3" json:"role,omitempty"`
-	Resource string `protobuf:"bytes,3,opt,name=resource,proto3" json:"resource,omitempty"`
-	Deny     bool   `protobuf:"varint,4,opt,name=deny,proto3" json:"deny,omitempty"`
-	// The grant does not flow down the tree.
-	ThisOnly bool `protobuf:"varint,5,opt,name=this_only,json=thisOnly,proto3" json:"this_only,omitempty"`
-	// Inclusive.
-	NotBefore *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=not_before,json=notBefore,proto3" json:"not_before,omitempty"`
-	// Exclusive.
-	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,7,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
-	// A CEL condition.
-	When          string `protobuf:"bytes,8,opt,name=when,proto3" json:"when,omitempty"`
-	Source        string `protobuf:"bytes,9,opt,name=source,proto3" json:"source,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
-}
-
-func (x *Grant) Reset() {
-	*x = Grant{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[9]
-	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-	ms.StoreMessageInfo(mi)
-}
-
-func (x *Grant) String() string {
-	return protoimpl.X.MessageStringOf(x)
-}
-
-func (*Grant) ProtoMessage() {}
-
-func (x *Grant) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[9]
-	if x != nil {
-		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
-		if ms.LoadMessageInfo() == nil {
-			ms.StoreMessageInfo(mi)
-		}
-		return ms
-	}
-	return mi.MessageOf(x)
-}
-
-// Deprecated: Use Grant.ProtoReflect.Descriptor instead.
-func (*Grant) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{9}
-}
-
-func (x *Grant) GetPrincipal() string {
-	if x != nil {
-		return x.Principal
-	}
-	return ""
-}
-
-func (x *Grant) GetRole() string {
-	if x != nil {
-		return x.Role
-	}
-	return ""
-}
-
-func (x *Grant) GetResource() string {
-	if x != nil {
-		return x.Resource
-	}
-	return ""
-}
-
-func (x *Grant) GetDeny() bool {
-	if x != nil {
-		return x.Deny
-	}
-	return false
-}
-
-func (x *Grant) GetThisOnly() bool {
-	if x != nil {
-		return x.ThisOnly
-	}
-	return false
-}
-
-func (x *Grant) GetNotBefore() *timestamppb.Timestamp {
-	if x != nil {
-		return x.NotBefore
-	}
-	return nil
-}
-
-func (x *Grant) GetExpiresAt() *timestamppb.Timestamp {
-	if x != nil {
-		return x.ExpiresAt
-	}
-	return nil
-}
-
-func (x *Grant) GetWhen() string {
-	if x != nil {
-		return x.When
-	}
-	return ""
-}
-
-func (x *Grant) GetSource() string {
-	if x != nil {
-		return x.Source
 	}
 	return ""
 }
@@ -1006,7 +778,7 @@ type Revoke struct {
 
 func (x *Revoke) Reset() {
 	*x = Revoke{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[10]
+	mi := &file_grantlog_v1_change_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1018,7 +790,7 @@ func (x *Revoke) String() string {
 func (*Revoke) ProtoMessage() {}
 
 func (x *Revoke) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[10]
+	mi := &file_grantlog_v1_change_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1031,7 +803,7 @@ func (x *Revoke) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Revoke.ProtoReflect.Descriptor instead.
 func (*Revoke) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{10}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Revoke) GetPrincipal() string {
@@ -1080,7 +852,7 @@ type SetOption struct {
 
 func (x *SetOption) Reset() {
 	*x = SetOption{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[11]
+	mi := &file_grantlog_v1_change_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1092,7 +864,7 @@ func (x *SetOption) String() string {
 func (*SetOption) ProtoMessage() {}
 
 func (x *SetOption) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[11]
+	mi := &file_grantlog_v1_change_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1105,7 +877,7 @@ func (x *SetOption) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SetOption.ProtoReflect.Descriptor instead.
 func (*SetOption) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{11}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *SetOption) GetName() string {
@@ -1139,7 +911,7 @@ type Key struct {
 
 func (x *Key) Reset() {
 	*x = Key{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[12]
+	mi := &file_grantlog_v1_change_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1151,7 +923,7 @@ func (x *Key) String() string {
 func (*Key) ProtoMessage() {}
 
 func (x *Key) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[12]
+	mi := &file_grantlog_v1_change_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1164,7 +936,7 @@ func (x *Key) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Key.ProtoReflect.Descriptor instead.
 func (*Key) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{12}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Key) GetPrincipal() string {
@@ -1219,7 +991,7 @@ type RevokeKey struct {
 
 func (x *RevokeKey) Reset() {
 	*x = RevokeKey{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[13]
+	mi := &file_grantlog_v1_change_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1231,7 +1003,7 @@ func (x *RevokeKey) String() string {
 func (*RevokeKey) ProtoMessage() {}
 
 func (x *RevokeKey) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[13]
+	mi := &file_grantlog_v1_change_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1244,7 +1016,7 @@ func (x *RevokeKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RevokeKey.ProtoReflect.Descriptor instead.
 func (*RevokeKey) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{13}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RevokeKey) GetPrincipal() string {
@@ -1266,7 +1038,7 @@ type RegisterTenant struct {
 
 func (x *RegisterTenant) Reset() {
 	*x = RegisterTenant{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[14]
+	mi := &file_grantlog_v1_change_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1278,7 +1050,7 @@ func (x *RegisterTenant) String() string {
 func (*RegisterTenant) ProtoMessage() {}
 
 func (x *RegisterTenant) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[14]
+	mi := &file_grantlog_v1_change_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1291,7 +1063,7 @@ func (x *RegisterTenant) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterTenant.ProtoReflect.Descriptor instead.
 func (*RegisterTenant) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{14}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RegisterTenant) GetTenant() string {
@@ -1319,7 +1091,7 @@ type RegisterChain struct {
 
 func (x *RegisterChain) Reset() {
 	*x = RegisterChain{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[15]
+	mi := &file_grantlog_v1_change_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1331,7 +1103,7 @@ func (x *RegisterChain) String() string {
 func (*RegisterChain) ProtoMessage() {}
 
 func (x *RegisterChain) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[15]
+	mi := &file_grantlog_v1_change_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1344,7 +1116,7 @@ func (x *RegisterChain) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RegisterChain.ProtoReflect.Descriptor instead.
 func (*RegisterChain) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{15}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *RegisterChain) GetTenant() string {
@@ -1376,7 +1148,7 @@ type Claims struct {
 
 func (x *Claims) Reset() {
 	*x = Claims{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[16]
+	mi := &file_grantlog_v1_change_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1388,7 +1160,7 @@ func (x *Claims) String() string {
 func (*Claims) ProtoMessage() {}
 
 func (x *Claims) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[16]
+	mi := &file_grantlog_v1_change_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1401,7 +1173,7 @@ func (x *Claims) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claims.ProtoReflect.Descriptor instead.
 func (*Claims) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{16}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Claims) GetRoles() []string {
@@ -1429,7 +1201,8 @@ var File_grantlog_v1_change_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_change_proto_rawDesc = "" +
 	"\n" +
-	"\x18grantlog/v1/change.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x17grantlog/v1/model.proto\"\xd0\t\n" +
+	"\x18grantlog/v1/change.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16grantlog/v1/fact.proto\x1a\x17grantlog/v1/model.proto\"\x86\n" +
+	"\n" +
 	"\x06Change\x12.\n" +
 	"\bput_role\x18\x01 \x01(\v2\x11.grantlog.v1.RoleH\x00R\aputRole\x12:\n" +
 	"\vdelete_role\x18\x02 \x01(\v2\x17.grantlog.v1.DeleteRoleH\x00R\n" +
@@ -1455,7 +1228,9 @@ const file_grantlog_v1_change_proto_rawDesc = "" +
 	"\n" +
 	"create_key\x18\x11 \x01(\v2\x10.grantlog.v1.KeyH\x00R\tcreateKey\x127\n" +
 	"\n" +
-	"revoke_key\x18\x12 \x01(\v2\x16.grantlog.v1.RevokeKeyH\x00R\trevokeKey\x12F\n" +
+	"revoke_key\x18\x12 \x01(\v2\x16.grantlog.v1.RevokeKeyH\x00R\trevokeKey\x124\n" +
+	"\n" +
+	"set_issuer\x18\x13 \x01(\v2\x13.grantlog.v1.IssuerH\x00R\tsetIssuer\x12F\n" +
 	"\x0fregister_tenant\x18d \x01(\v2\x1b.grantlog.v1.RegisterTenantH\x00R\x0eregisterTenant\x12C\n" +
 	"\x0eregister_chain\x18e \x01(\v2\x1a.grantlog.v1.RegisterChainH\x00R\rregisterChainB\x06\n" +
 	"\x04kind\" \n" +
@@ -1464,23 +1239,9 @@ const file_grantlog_v1_change_proto_rawDesc = "" +
 	"\x04name\x18\x01 \x01(\tR\x04name\"&\n" +
 	"\n" +
 	"AddActions\x12\x18\n" +
-	"\aactions\x18\x01 \x03(\tR\aactions\"\xb3\x01\n" +
-	"\fPutPrincipal\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1f\n" +
-	"\bexternal\x18\x02 \x01(\bH\x00R\bexternal\x88\x01\x01\x12\x1f\n" +
-	"\bdisabled\x18\x03 \x01(\bH\x01R\bdisabled\x88\x01\x01\x127\n" +
-	"\n" +
-	"attributes\x18\x04 \x01(\v2\x17.google.protobuf.StructR\n" +
-	"attributesB\v\n" +
-	"\t_externalB\v\n" +
-	"\t_disabled\"!\n" +
+	"\aactions\x18\x01 \x03(\tR\aactions\"!\n" +
 	"\x0fDeletePrincipal\x12\x0e\n" +
-	"\x02id\x18\x01 \x01(\tR\x02id\"R\n" +
-	"\n" +
-	"Membership\x12\x14\n" +
-	"\x05group\x18\x01 \x01(\tR\x05group\x12\x16\n" +
-	"\x06member\x18\x02 \x01(\tR\x06member\x12\x16\n" +
-	"\x06source\x18\x03 \x01(\tR\x06source\"\xa4\x03\n" +
+	"\x02id\x18\x01 \x01(\tR\x02id\"\xa4\x03\n" +
 	"\vPutResource\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x1b\n" +
 	"\x06parent\x18\x02 \x01(\tH\x00R\x06parent\x88\x01\x01\x12\x1f\n" +
@@ -1506,19 +1267,7 @@ const file_grantlog_v1_change_proto_rawDesc = "" +
 	"\trecursive\x18\x02 \x01(\bR\trecursive\"/\n" +
 	"\tReference\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x0e\n" +
-	"\x02to\x18\x02 \x01(\tR\x02to\"\xa8\x02\n" +
-	"\x05Grant\x12\x1c\n" +
-	"\tprincipal\x18\x01 \x01(\tR\tprincipal\x12\x12\n" +
-	"\x04role\x18\x02 \x01(\tR\x04role\x12\x1a\n" +
-	"\bresource\x18\x03 \x01(\tR\bresource\x12\x12\n" +
-	"\x04deny\x18\x04 \x01(\bR\x04deny\x12\x1b\n" +
-	"\tthis_only\x18\x05 \x01(\bR\bthisOnly\x129\n" +
-	"\n" +
-	"not_before\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\tnotBefore\x129\n" +
-	"\n" +
-	"expires_at\x18\a \x01(\v2\x1a.google.protobuf.TimestampR\texpiresAt\x12\x12\n" +
-	"\x04when\x18\b \x01(\tR\x04when\x12\x16\n" +
-	"\x06source\x18\t \x01(\tR\x06source\"\x82\x01\n" +
+	"\x02to\x18\x02 \x01(\tR\x02to\"\x82\x01\n" +
 	"\x06Revoke\x12\x1c\n" +
 	"\tprincipal\x18\x01 \x01(\tR\tprincipal\x12\x12\n" +
 	"\x04role\x18\x02 \x01(\tR\x04role\x12\x1a\n" +
@@ -1566,67 +1315,66 @@ func file_grantlog_v1_change_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_change_proto_rawDescData
 }
 
-var file_grantlog_v1_change_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
+var file_grantlog_v1_change_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_grantlog_v1_change_proto_goTypes = []any{
 	(*Change)(nil),                // 0: grantlog.v1.Change
 	(*DeleteRole)(nil),            // 1: grantlog.v1.DeleteRole
 	(*AddActions)(nil),            // 2: grantlog.v1.AddActions
-	(*PutPrincipal)(nil),          // 3: grantlog.v1.PutPrincipal
-	(*DeletePrincipal)(nil),       // 4: grantlog.v1.DeletePrincipal
-	(*Membership)(nil),            // 5: grantlog.v1.Membership
-	(*PutResource)(nil),           // 6: grantlog.v1.PutResource
-	(*DeleteResource)(nil),        // 7: grantlog.v1.DeleteResource
-	(*Reference)(nil),             // 8: grantlog.v1.Reference
-	(*Grant)(nil),                 // 9: grantlog.v1.Grant
-	(*Revoke)(nil),                // 10: grantlog.v1.Revoke
-	(*SetOption)(nil),             // 11: grantlog.v1.SetOption
-	(*Key)(nil),                   // 12: grantlog.v1.Key
-	(*RevokeKey)(nil),             // 13: grantlog.v1.RevokeKey
-	(*RegisterTenant)(nil),        // 14: grantlog.v1.RegisterTenant
-	(*RegisterChain)(nil),         // 15: grantlog.v1.RegisterChain
-	(*Claims)(nil),                // 16: grantlog.v1.Claims
-	nil,                           // 17: grantlog.v1.PutResource.InheritEntry
-	(*Role)(nil),                  // 18: grantlog.v1.Role
+	(*DeletePrincipal)(nil),       // 3: grantlog.v1.DeletePrincipal
+	(*PutResource)(nil),           // 4: grantlog.v1.PutResource
+	(*DeleteResource)(nil),        // 5: grantlog.v1.DeleteResource
+	(*Reference)(nil),             // 6: grantlog.v1.Reference
+	(*Revoke)(nil),                // 7: grantlog.v1.Revoke
+	(*SetOption)(nil),             // 8: grantlog.v1.SetOption
+	(*Key)(nil),                   // 9: grantlog.v1.Key
+	(*RevokeKey)(nil),             // 10: grantlog.v1.RevokeKey
+	(*RegisterTenant)(nil),        // 11: grantlog.v1.RegisterTenant
+	(*RegisterChain)(nil),         // 12: grantlog.v1.RegisterChain
+	(*Claims)(nil),                // 13: grantlog.v1.Claims
+	nil,                           // 14: grantlog.v1.PutResource.InheritEntry
+	(*Role)(nil),                  // 15: grantlog.v1.Role
+	(*PutPrincipal)(nil),          // 16: grantlog.v1.PutPrincipal
+	(*Membership)(nil),            // 17: grantlog.v1.Membership
+	(*Grant)(nil),                 // 18: grantlog.v1.Grant
 	(*ScopePolicy)(nil),           // 19: grantlog.v1.ScopePolicy
 	(*Model)(nil),                 // 20: grantlog.v1.Model
-	(*structpb.Struct)(nil),       // 21: google.protobuf.Struct
-	(*timestamppb.Timestamp)(nil), // 22: google.protobuf.Timestamp
+	(*Issuer)(nil),                // 21: grantlog.v1.Issuer
+	(*structpb.Struct)(nil),       // 22: google.protobuf.Struct
 	(*structpb.Value)(nil),        // 23: google.protobuf.Value
+	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
 }
 var file_grantlog_v1_change_proto_depIdxs = []int32{
-	18, // 0: grantlog.v1.Change.put_role:type_name -> grantlog.v1.Role
+	15, // 0: grantlog.v1.Change.put_role:type_name -> grantlog.v1.Role
 	1,  // 1: grantlog.v1.Change.delete_role:type_name -> grantlog.v1.DeleteRole
 	2,  // 2: grantlog.v1.Change.add_actions:type_name -> grantlog.v1.AddActions
-	3,  // 3: grantlog.v1.Change.put_principal:type_name -> grantlog.v1.PutPrincipal
-	4,  // 4: grantlog.v1.Change.delete_principal:type_name -> grantlog.v1.DeletePrincipal
-	5,  // 5: grantlog.v1.Change.add_member:type_name -> grantlog.v1.Membership
-	5,  // 6: grantlog.v1.Change.remove_member:type_name -> grantlog.v1.Membership
-	6,  // 7: grantlog.v1.Change.put_resource:type_name -> grantlog.v1.PutResource
-	7,  // 8: grantlog.v1.Change.delete_resource:type_name -> grantlog.v1.DeleteResource
-	8,  // 9: grantlog.v1.Change.add_reference:type_name -> grantlog.v1.Reference
-	8,  // 10: grantlog.v1.Change.remove_reference:type_name -> grantlog.v1.Reference
-	9,  // 11: grantlog.v1.Change.grant:type_name -> grantlog.v1.Grant
-	10, // 12: grantlog.v1.Change.revoke:type_name -> grantlog.v1.Revoke
+	16, // 3: grantlog.v1.Change.put_principal:type_name -> grantlog.v1.PutPrincipal
+	3,  // 4: grantlog.v1.Change.delete_principal:type_name -> grantlog.v1.DeletePrincipal
+	17, // 5: grantlog.v1.Change.add_member:type_name -> grantlog.v1.Membership
+	17, // 6: grantlog.v1.Change.remove_member:type_name -> grantlog.v1.Membership
+	4,  // 7: grantlog.v1.Change.put_resource:type_name -> grantlog.v1.PutResource
+	5,  // 8: grantlog.v1.Change.delete_resource:type_name -> grantlog.v1.DeleteResource
+	6,  // 9: grantlog.v1.Change.add_reference:type_name -> grantlog.v1.Reference
+	6,  // 10: grantlog.v1.Change.remove_reference:type_name -> grantlog.v1.Reference
+	18, // 11: grantlog.v1.Change.grant:type_name -> grantlog.v1.Grant
+	7,  // 12: grantlog.v1.Change.revoke:type_name -> grantlog.v1.Revoke
 	19, // 13: grantlog.v1.Change.set_scope_policy:type_name -> grantlog.v1.ScopePolicy
-	11, // 14: grantlog.v1.Change.set_option:type_name -> grantlog.v1.SetOption
+	8,  // 14: grantlog.v1.Change.set_option:type_name -> grantlog.v1.SetOption
 	20, // 15: grantlog.v1.Change.set_model:type_name -> grantlog.v1.Model
-	12, // 16: grantlog.v1.Change.create_key:type_name -> grantlog.v1.Key
-	13, // 17: grantlog.v1.Change.revoke_key:type_name -> grantlog.v1.RevokeKey
-	14, // 18: grantlog.v1.Change.register_tenant:type_name -> grantlog.v1.RegisterTenant
-	15, // 19: grantlog.v1.Change.register_chain:type_name -> grantlog.v1.RegisterChain
-	21, // 20: grantlog.v1.PutPrincipal.attributes:type_name -> google.protobuf.Struct
-	17, // 21: grantlog.v1.PutResource.inherit:type_name -> grantlog.v1.PutResource.InheritEntry
-	21, // 22: grantlog.v1.PutResource.attributes:type_name -> google.protobuf.Struct
-	22, // 23: grantlog.v1.Grant.not_before:type_name -> google.protobuf.Timestamp
-	22, // 24: grantlog.v1.Grant.expires_at:type_name -> google.protobuf.Timestamp
-	23, // 25: grantlog.v1.SetOption.value:type_name -> google.protobuf.Value
-	22, // 26: grantlog.v1.Key.expires_at:type_name -> google.protobuf.Timestamp
-	21, // 27: grantlog.v1.Claims.attributes:type_name -> google.protobuf.Struct
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	9,  // 16: grantlog.v1.Change.create_key:type_name -> grantlog.v1.Key
+	10, // 17: grantlog.v1.Change.revoke_key:type_name -> grantlog.v1.RevokeKey
+	21, // 18: grantlog.v1.Change.set_issuer:type_name -> grantlog.v1.Issuer
+	11, // 19: grantlog.v1.Change.register_tenant:type_name -> grantlog.v1.RegisterTenant
+	12, // 20: grantlog.v1.Change.register_chain:type_name -> grantlog.v1.RegisterChain
+	14, // 21: grantlog.v1.PutResource.inherit:type_name -> grantlog.v1.PutResource.InheritEntry
+	22, // 22: grantlog.v1.PutResource.attributes:type_name -> google.protobuf.Struct
+	23, // 23: grantlog.v1.SetOption.value:type_name -> google.protobuf.Value
+	24, // 24: grantlog.v1.Key.expires_at:type_name -> google.protobuf.Timestamp
+	22, // 25: grantlog.v1.Claims.attributes:type_name -> google.protobuf.Struct
+	26, // [26:26] is the sub-list for method output_type
+	26, // [26:26] is the sub-list for method input_type
+	26, // [26:26] is the sub-list for extension type_name
+	26, // [26:26] is the sub-list for extension extendee
+	0,  // [0:26] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_change_proto_init() }
@@ -1634,6 +1382,7 @@ func file_grantlog_v1_change_proto_init() {
 	if File_grantlog_v1_change_proto != nil {
 		return
 	}
+	file_grantlog_v1_fact_proto_init()
 	file_grantlog_v1_model_proto_init()
 	file_grantlog_v1_change_proto_msgTypes[0].OneofWrappers = []any{
 		(*Change_PutRole)(nil),
@@ -1654,18 +1403,18 @@ func file_grantlog_v1_change_proto_init() {
 		(*Change_SetModel)(nil),
 		(*Change_CreateKey)(nil),
 		(*Change_RevokeKey)(nil),
+		(*Change_SetIssuer)(nil),
 		(*Change_RegisterTenant)(nil),
 		(*Change_RegisterChain)(nil),
 	}
-	file_grantlog_v1_change_proto_msgTypes[3].OneofWrappers = []any{}
-	file_grantlog_v1_change_proto_msgTypes[6].OneofWrappers = []any{}
+	file_grantlog_v1_change_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_change_proto_rawDesc), len(file_grantlog_v1_change_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   18,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -27,7 +27,9 @@ type ErrorDetail struct {
 	// A stable word for the cause, such as `GROUP_CYCLE`.
 	Cause string `protobuf:"bytes,1,opt,name=cause,proto3" json:"cause,omitempty"`
 	// The position, from 0, of the change or batch item at fault.
-	Index         *int32 `protobuf:"varint,2,opt,name=index,proto3,oneof" json:"index,omitempty"`
+	Index *int32 `protobuf:"varint,2,opt,name=index,proto3,oneof" json:"index,omitempty"`
+	// The field of that change, such as `guards[2].allow`, where it is known.
+	Field         string `protobuf:"bytes,3,opt,name=field,proto3" json:"field,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -76,14 +78,22 @@ func (x *ErrorDetail) GetIndex() int32 {
 	return 0
 }
 
+func (x *ErrorDetail) GetField() string {
+	if x != nil {
+		return x.Field
+	}
+	return ""
+}
+
 var File_grantlog_v1_error_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_error_proto_rawDesc = "" +
 	"\n" +
-	"\x17grantlog/v1/error.proto\x12\vgrantlog.v1\"H\n" +
+	"\x17grantlog/v1/error.proto\x12\vgrantlog.v1\"^\n" +
 	"\vErrorDetail\x12\x14\n" +
 	"\x05cause\x18\x01 \x01(\tR\x05cause\x12\x19\n" +
-	"\x05index\x18\x02 \x01(\x05H\x00R\x05index\x88\x01\x01B\b\n" +
+	"\x05index\x18\x02 \x01(\x05H\x00R\x05index\x88\x01\x01\x12\x14\n" +
+	"\x05field\x18\x03 \x01(\tR\x05fieldB\b\n" +
 	"\x06_indexB\xa5\x01\n" +
 	"\x0fcom.grantlog.v1B\n" +
 	"ErrorProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"

@@ -36,20 +36,32 @@ const (
 	Reason_REASON_GRANTED          Reason = 6
 	Reason_REASON_PERSONAL         Reason = 7
 	Reason_REASON_NO_GRANT         Reason = 8
+	// The rest are for a request that never reached the table. Its key or token is missing, or does not work.
+	Reason_REASON_BAD_CREDENTIAL Reason = 9
+	// Its path could be read in more than one way, or lacks a parameter that the route needs.
+	Reason_REASON_BAD_REQUEST Reason = 10
+	// No route matches it, or a closed one does.
+	Reason_REASON_NO_ROUTE Reason = 11
+	// Its key is of a kind that does not work there.
+	Reason_REASON_KEY_KIND Reason = 12
 )
 
 // Enum value maps for Reason.
 var (
 	Reason_name = map[int32]string{
-		0: "REASON_UNSPECIFIED",
-		1: "REASON_DISABLED",
-		2: "REASON_UNKNOWN_ACTION",
-		3: "REASON_UNKNOWN_RESOURCE",
-		4: "REASON_DENIED_BY_GRANT",
-		5: "REASON_NOT_ADMITTED",
-		6: "REASON_GRANTED",
-		7: "REASON_PERSONAL",
-		8: "REASON_NO_GRANT",
+		0:  "REASON_UNSPECIFIED",
+		1:  "REASON_DISABLED",
+		2:  "REASON_UNKNOWN_ACTION",
+		3:  "REASON_UNKNOWN_RESOURCE",
+		4:  "REASON_DENIED_BY_GRANT",
+		5:  "REASON_NOT_ADMITTED",
+		6:  "REASON_GRANTED",
+		7:  "REASON_PERSONAL",
+		8:  "REASON_NO_GRANT",
+		9:  "REASON_BAD_CREDENTIAL",
+		10: "REASON_BAD_REQUEST",
+		11: "REASON_NO_ROUTE",
+		12: "REASON_KEY_KIND",
 	}
 	Reason_value = map[string]int32{
 		"REASON_UNSPECIFIED":      0,
@@ -61,6 +73,10 @@ var (
 		"REASON_GRANTED":          6,
 		"REASON_PERSONAL":         7,
 		"REASON_NO_GRANT":         8,
+		"REASON_BAD_CREDENTIAL":   9,
+		"REASON_BAD_REQUEST":      10,
+		"REASON_NO_ROUTE":         11,
+		"REASON_KEY_KIND":         12,
 	}
 )
 
@@ -703,8 +719,10 @@ type Decision struct {
 	ActionAttributes   *structpb.Struct `protobuf:"bytes,23,opt,name=action_attributes,json=actionAttributes,proto3" json:"action_attributes,omitempty"`
 	Listing            *Listing         `protobuf:"bytes,24,opt,name=listing,proto3" json:"listing,omitempty"`
 	Refused            *RefusedCommand  `protobuf:"bytes,25,opt,name=refused,proto3" json:"refused,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// For forward-auth, the application's method and path, without the query.
+	Request       string `protobuf:"bytes,26,opt,name=request,proto3" json:"request,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Decision) Reset() {
@@ -910,6 +928,13 @@ func (x *Decision) GetRefused() *RefusedCommand {
 		return x.Refused
 	}
 	return nil
+}
+
+func (x *Decision) GetRequest() string {
+	if x != nil {
+		return x.Request
+	}
+	return ""
 }
 
 // Listing holds the inputs and the size of a page of a list.
@@ -1343,7 +1368,7 @@ var File_grantlog_v1_log_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\n" +
-	"\x15grantlog/v1/log.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x17grantlog/v1/state.proto\"\xb1\x01\n" +
+	"\x15grantlog/v1/log.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x16grantlog/v1/fact.proto\x1a\x17grantlog/v1/state.proto\"\xb1\x01\n" +
 	"\fEventMessage\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12+\n" +
 	"\x11previous_sequence\x18\x02 \x01(\x04R\x10previousSequence\x12*\n" +
@@ -1370,7 +1395,7 @@ const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\x04salt\x18\x03 \x01(\fR\x04salt\"^\n" +
 	"\x0fDecisionMessage\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x123\n" +
-	"\tdecisions\x18\x02 \x03(\v2\x15.grantlog.v1.DecisionR\tdecisions\"\xd0\a\n" +
+	"\tdecisions\x18\x02 \x03(\v2\x15.grantlog.v1.DecisionR\tdecisions\"\xea\a\n" +
 	"\bDecision\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
 	"\x06tenant\x18\x02 \x01(\tR\x06tenant\x12\x14\n" +
@@ -1397,7 +1422,8 @@ const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\x13resource_attributes\x18\x16 \x01(\v2\x17.google.protobuf.StructR\x12resourceAttributes\x12D\n" +
 	"\x11action_attributes\x18\x17 \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\x12.\n" +
 	"\alisting\x18\x18 \x01(\v2\x14.grantlog.v1.ListingR\alisting\x125\n" +
-	"\arefused\x18\x19 \x01(\v2\x1b.grantlog.v1.RefusedCommandR\arefusedB\n" +
+	"\arefused\x18\x19 \x01(\v2\x1b.grantlog.v1.RefusedCommandR\arefused\x12\x18\n" +
+	"\arequest\x18\x1a \x01(\tR\arequestB\n" +
 	"\n" +
 	"\b_allowed\"\xa6\x01\n" +
 	"\aListing\x12\x12\n" +
@@ -1437,7 +1463,7 @@ const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\x04kind\x18\x01 \x01(\x0e2\x19.grantlog.v1.ObstacleKindR\x04kind\x12\x18\n" +
 	"\amessage\x18\x02 \x01(\tR\amessage\x12+\n" +
 	"\x04path\x18\x03 \x01(\v2\x17.grantlog.v1.AccessPathR\x04path\x12\x0e\n" +
-	"\x02at\x18\x04 \x01(\tR\x02at*\xe0\x01\n" +
+	"\x02at\x18\x04 \x01(\tR\x02at*\xbd\x02\n" +
 	"\x06Reason\x12\x16\n" +
 	"\x12REASON_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fREASON_DISABLED\x10\x01\x12\x19\n" +
@@ -1447,7 +1473,12 @@ const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\x13REASON_NOT_ADMITTED\x10\x05\x12\x12\n" +
 	"\x0eREASON_GRANTED\x10\x06\x12\x13\n" +
 	"\x0fREASON_PERSONAL\x10\a\x12\x13\n" +
-	"\x0fREASON_NO_GRANT\x10\b*\xf3\x01\n" +
+	"\x0fREASON_NO_GRANT\x10\b\x12\x19\n" +
+	"\x15REASON_BAD_CREDENTIAL\x10\t\x12\x16\n" +
+	"\x12REASON_BAD_REQUEST\x10\n" +
+	"\x12\x13\n" +
+	"\x0fREASON_NO_ROUTE\x10\v\x12\x13\n" +
+	"\x0fREASON_KEY_KIND\x10\f*\xf3\x01\n" +
 	"\fDecisionKind\x12\x1d\n" +
 	"\x19DECISION_KIND_UNSPECIFIED\x10\x00\x12\x17\n" +
 	"\x13DECISION_KIND_CHECK\x10\x01\x12 \n" +
@@ -1560,6 +1591,7 @@ func file_grantlog_v1_log_proto_init() {
 		return
 	}
 	file_grantlog_v1_change_proto_init()
+	file_grantlog_v1_fact_proto_init()
 	file_grantlog_v1_state_proto_init()
 	file_grantlog_v1_log_proto_msgTypes[4].OneofWrappers = []any{}
 	file_grantlog_v1_log_proto_msgTypes[6].OneofWrappers = []any{}

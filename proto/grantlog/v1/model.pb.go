@@ -102,8 +102,18 @@ type Model struct {
 	// Lists that either inherit or are a resource's own: a grant on one that inherits is refused, and restoring
 	// inheritance revokes its entries.
 	ExclusiveLists []string `protobuf:"bytes,12,rep,name=exclusive_lists,json=exclusiveLists,proto3" json:"exclusive_lists,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// What users may change by their own rights.
+	Guards []*Guard `protobuf:"bytes,13,rep,name=guards,proto3" json:"guards,omitempty"`
+	// What a change brings with it, for every caller.
+	Effects []*Effect `protobuf:"bytes,14,rep,name=effects,proto3" json:"effects,omitempty"`
+	// What a command warns of, for every caller.
+	Warnings []*Warning `protobuf:"bytes,15,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// The kinds of key that the application hands out.
+	KeyKinds []*KeyKind `protobuf:"bytes,16,rep,name=key_kinds,json=keyKinds,proto3" json:"key_kinds,omitempty"`
+	// What the application's requests need, for forward-auth. The first that matches decides.
+	Routes        []*Route `protobuf:"bytes,17,rep,name=routes,proto3" json:"routes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Model) Reset() {
@@ -220,6 +230,41 @@ func (x *Model) GetExclusiveLists() []string {
 	return nil
 }
 
+func (x *Model) GetGuards() []*Guard {
+	if x != nil {
+		return x.Guards
+	}
+	return nil
+}
+
+func (x *Model) GetEffects() []*Effect {
+	if x != nil {
+		return x.Effects
+	}
+	return nil
+}
+
+func (x *Model) GetWarnings() []*Warning {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+func (x *Model) GetKeyKinds() []*KeyKind {
+	if x != nil {
+		return x.KeyKinds
+	}
+	return nil
+}
+
+func (x *Model) GetRoutes() []*Route {
+	if x != nil {
+		return x.Routes
+	}
+	return nil
+}
+
 // ResourceType is a kind of resource.
 type ResourceType struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -308,7 +353,9 @@ type Placement struct {
 	// Resource types; `/` for the root; `*` for anything but the root. Empty means anywhere.
 	On []string `protobuf:"bytes,2,rep,name=on,proto3" json:"on,omitempty"`
 	// Principal kinds. Empty means any.
-	To            []string `protobuf:"bytes,3,rep,name=to,proto3" json:"to,omitempty"`
+	To []string `protobuf:"bytes,3,rep,name=to,proto3" json:"to,omitempty"`
+	// The roles are for deny grants: they can be neither granted nor claimed.
+	DenyOnly      bool `protobuf:"varint,4,opt,name=deny_only,json=denyOnly,proto3" json:"deny_only,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -364,6 +411,535 @@ func (x *Placement) GetTo() []string {
 	return nil
 }
 
+func (x *Placement) GetDenyOnly() bool {
+	if x != nil {
+		return x.DenyOnly
+	}
+	return false
+}
+
+// Guard lets users make a kind of change. At least one guard must apply to a change, and all that apply must allow it.
+type Guard struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Kinds of change, such as `grant` or `createResource`.
+	On []string `protobuf:"bytes,1,rep,name=on,proto3" json:"on,omitempty"`
+	// A condition that narrows when the guard applies.
+	If string `protobuf:"bytes,2,opt,name=if,proto3" json:"if,omitempty"`
+	// A condition on the state before the change.
+	Allow string `protobuf:"bytes,3,opt,name=allow,proto3" json:"allow,omitempty"`
+	// Tells a user who is refused what it takes.
+	Message       string `protobuf:"bytes,4,opt,name=message,proto3" json:"message,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Guard) Reset() {
+	*x = Guard{}
+	mi := &file_grantlog_v1_model_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Guard) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Guard) ProtoMessage() {}
+
+func (x *Guard) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_model_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Guard.ProtoReflect.Descriptor instead.
+func (*Guard) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *Guard) GetOn() []string {
+	if x != nil {
+		return x.On
+	}
+	return nil
+}
+
+func (x *Guard) GetIf() string {
+	if x != nil {
+		return x.If
+	}
+	return ""
+}
+
+func (x *Guard) GetAllow() string {
+	if x != nil {
+		return x.Allow
+	}
+	return ""
+}
+
+func (x *Guard) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+// Effect adds a change after another, and the event stores both. In it, the text `${…}` stands for an expression's value.
+type Effect struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	On    []string               `protobuf:"bytes,1,rep,name=on,proto3" json:"on,omitempty"`
+	// A condition on the state before the change.
+	If string `protobuf:"bytes,2,opt,name=if,proto3" json:"if,omitempty"`
+	// Types that are valid to be assigned to Then:
+	//
+	//	*Effect_Grant
+	//	*Effect_AddMember
+	//	*Effect_PutPrincipal
+	Then          isEffect_Then `protobuf_oneof:"then"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Effect) Reset() {
+	*x = Effect{}
+	mi := &file_grantlog_v1_model_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Effect) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Effect) ProtoMessage() {}
+
+func (x *Effect) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_model_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Effect.ProtoReflect.Descriptor instead.
+func (*Effect) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Effect) GetOn() []string {
+	if x != nil {
+		return x.On
+	}
+	return nil
+}
+
+func (x *Effect) GetIf() string {
+	if x != nil {
+		return x.If
+	}
+	return ""
+}
+
+func (x *Effect) GetThen() isEffect_Then {
+	if x != nil {
+		return x.Then
+	}
+	return nil
+}
+
+func (x *Effect) GetGrant() *Grant {
+	if x != nil {
+		if x, ok := x.Then.(*Effect_Grant); ok {
+			return x.Grant
+		}
+	}
+	return nil
+}
+
+func (x *Effect) GetAddMember() *Membership {
+	if x != nil {
+		if x, ok := x.Then.(*Effect_AddMember); ok {
+			return x.AddMember
+		}
+	}
+	return nil
+}
+
+func (x *Effect) GetPutPrincipal() *PutPrincipal {
+	if x != nil {
+		if x, ok := x.Then.(*Effect_PutPrincipal); ok {
+			return x.PutPrincipal
+		}
+	}
+	return nil
+}
+
+type isEffect_Then interface {
+	isEffect_Then()
+}
+
+type Effect_Grant struct {
+	Grant *Grant `protobuf:"bytes,3,opt,name=grant,proto3,oneof"`
+}
+
+type Effect_AddMember struct {
+	AddMember *Membership `protobuf:"bytes,4,opt,name=add_member,json=addMember,proto3,oneof"`
+}
+
+type Effect_PutPrincipal struct {
+	PutPrincipal *PutPrincipal `protobuf:"bytes,5,opt,name=put_principal,json=putPrincipal,proto3,oneof"`
+}
+
+func (*Effect_Grant) isEffect_Then() {}
+
+func (*Effect_AddMember) isEffect_Then() {}
+
+func (*Effect_PutPrincipal) isEffect_Then() {}
+
+// Warning is returned with an accepted command.
+type Warning struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	On    []string               `protobuf:"bytes,1,rep,name=on,proto3" json:"on,omitempty"`
+	// A condition on the state after the command.
+	If            string `protobuf:"bytes,2,opt,name=if,proto3" json:"if,omitempty"`
+	Message       string `protobuf:"bytes,3,opt,name=message,proto3" json:"message,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Warning) Reset() {
+	*x = Warning{}
+	mi := &file_grantlog_v1_model_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Warning) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Warning) ProtoMessage() {}
+
+func (x *Warning) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_model_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Warning.ProtoReflect.Descriptor instead.
+func (*Warning) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *Warning) GetOn() []string {
+	if x != nil {
+		return x.On
+	}
+	return nil
+}
+
+func (x *Warning) GetIf() string {
+	if x != nil {
+		return x.If
+	}
+	return ""
+}
+
+func (x *Warning) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+// KeyKind is a kind of key to the application, which grantlog's own API does not accept.
+type KeyKind struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Name  string                 `protobuf:"bytes,1,opt,name=name,proto3" json:"name,omitempty"`
+	// What its secrets start with.
+	Prefix string `protobuf:"bytes,2,opt,name=prefix,proto3" json:"prefix,omitempty"`
+	// The role that each new key is granted on `/`.
+	Role string `protobuf:"bytes,3,opt,name=role,proto3" json:"role,omitempty"`
+	// A key that a user makes is theirs, and ends with them.
+	Personal bool `protobuf:"varint,4,opt,name=personal,proto3" json:"personal,omitempty"`
+	// The HTTP methods that it works with. Empty means all.
+	Methods []string `protobuf:"bytes,5,rep,name=methods,proto3" json:"methods,omitempty"`
+	// The paths that it works on, as in Route. Empty means all.
+	Paths       []string `protobuf:"bytes,6,rep,name=paths,proto3" json:"paths,omitempty"`
+	ExceptPaths []string `protobuf:"bytes,7,rep,name=except_paths,json=exceptPaths,proto3" json:"except_paths,omitempty"`
+	// Where it does not work, the answer is 401 and not 403.
+	UnauthenticatedElsewhere bool `protobuf:"varint,8,opt,name=unauthenticated_elsewhere,json=unauthenticatedElsewhere,proto3" json:"unauthenticated_elsewhere,omitempty"`
+	unknownFields            protoimpl.UnknownFields
+	sizeCache                protoimpl.SizeCache
+}
+
+func (x *KeyKind) Reset() {
+	*x = KeyKind{}
+	mi := &file_grantlog_v1_model_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *KeyKind) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*KeyKind) ProtoMessage() {}
+
+func (x *KeyKind) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_model_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use KeyKind.ProtoReflect.Descriptor instead.
+func (*KeyKind) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *KeyKind) GetName() string {
+	if x != nil {
+		return x.Name
+	}
+	return ""
+}
+
+func (x *KeyKind) GetPrefix() string {
+	if x != nil {
+		return x.Prefix
+	}
+	return ""
+}
+
+func (x *KeyKind) GetRole() string {
+	if x != nil {
+		return x.Role
+	}
+	return ""
+}
+
+func (x *KeyKind) GetPersonal() bool {
+	if x != nil {
+		return x.Personal
+	}
+	return false
+}
+
+func (x *KeyKind) GetMethods() []string {
+	if x != nil {
+		return x.Methods
+	}
+	return nil
+}
+
+func (x *KeyKind) GetPaths() []string {
+	if x != nil {
+		return x.Paths
+	}
+	return nil
+}
+
+func (x *KeyKind) GetExceptPaths() []string {
+	if x != nil {
+		return x.ExceptPaths
+	}
+	return nil
+}
+
+func (x *KeyKind) GetUnauthenticatedElsewhere() bool {
+	if x != nil {
+		return x.UnauthenticatedElsewhere
+	}
+	return false
+}
+
+// Route says what a request to the application needs.
+type Route struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Empty means all. GET stands for HEAD too.
+	Methods []string `protobuf:"bytes,1,rep,name=methods,proto3" json:"methods,omitempty"`
+	// Letter case is ignored. `*` and `{name}` stand for one segment, and a last `**` for any number.
+	Path string `protobuf:"bytes,2,opt,name=path,proto3" json:"path,omitempty"`
+	// Any one is enough. With none, the route is closed.
+	Actions []string `protobuf:"bytes,3,rep,name=actions,proto3" json:"actions,omitempty"`
+	// `/` by default. `{name}` stands for that segment of the path, or else that query parameter.
+	Resource      string `protobuf:"bytes,4,opt,name=resource,proto3" json:"resource,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Route) Reset() {
+	*x = Route{}
+	mi := &file_grantlog_v1_model_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Route) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Route) ProtoMessage() {}
+
+func (x *Route) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_model_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Route.ProtoReflect.Descriptor instead.
+func (*Route) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Route) GetMethods() []string {
+	if x != nil {
+		return x.Methods
+	}
+	return nil
+}
+
+func (x *Route) GetPath() string {
+	if x != nil {
+		return x.Path
+	}
+	return ""
+}
+
+func (x *Route) GetActions() []string {
+	if x != nil {
+		return x.Actions
+	}
+	return nil
+}
+
+func (x *Route) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
+}
+
+// Issuer is the OpenID Connect provider whose access tokens a tenant accepts.
+type Issuer struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// As in the tokens' `iss`. It must be HTTPS, unless it is on loopback.
+	Url string `protobuf:"bytes,1,opt,name=url,proto3" json:"url,omitempty"`
+	// A token's `aud` must have one of these. Name the API, and not the client that ID tokens are for.
+	Audiences []string `protobuf:"bytes,2,rep,name=audiences,proto3" json:"audiences,omitempty"`
+	// The claim whose value follows `user:`. `sub` by default.
+	SubjectClaim string `protobuf:"bytes,3,opt,name=subject_claim,json=subjectClaim,proto3" json:"subject_claim,omitempty"`
+	// `roles` by default. A dot reaches into an object.
+	RolesClaim string `protobuf:"bytes,4,opt,name=roles_claim,json=rolesClaim,proto3" json:"roles_claim,omitempty"`
+	// The claim whose values follow `group:`. `groups` by default.
+	GroupsClaim string `protobuf:"bytes,5,opt,name=groups_claim,json=groupsClaim,proto3" json:"groups_claim,omitempty"`
+	// The claims that become attributes. `upn` and `email` by default.
+	AttributeClaims []string `protobuf:"bytes,6,rep,name=attribute_claims,json=attributeClaims,proto3" json:"attribute_claims,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
+}
+
+func (x *Issuer) Reset() {
+	*x = Issuer{}
+	mi := &file_grantlog_v1_model_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Issuer) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Issuer) ProtoMessage() {}
+
+func (x *Issuer) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_model_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Issuer.ProtoReflect.Descriptor instead.
+func (*Issuer) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Issuer) GetUrl() string {
+	if x != nil {
+		return x.Url
+	}
+	return ""
+}
+
+func (x *Issuer) GetAudiences() []string {
+	if x != nil {
+		return x.Audiences
+	}
+	return nil
+}
+
+func (x *Issuer) GetSubjectClaim() string {
+	if x != nil {
+		return x.SubjectClaim
+	}
+	return ""
+}
+
+func (x *Issuer) GetRolesClaim() string {
+	if x != nil {
+		return x.RolesClaim
+	}
+	return ""
+}
+
+func (x *Issuer) GetGroupsClaim() string {
+	if x != nil {
+		return x.GroupsClaim
+	}
+	return ""
+}
+
+func (x *Issuer) GetAttributeClaims() []string {
+	if x != nil {
+		return x.AttributeClaims
+	}
+	return nil
+}
+
 // Role is a named set of permissions.
 type Role struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -385,7 +961,7 @@ type Role struct {
 
 func (x *Role) Reset() {
 	*x = Role{}
-	mi := &file_grantlog_v1_model_proto_msgTypes[3]
+	mi := &file_grantlog_v1_model_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -397,7 +973,7 @@ func (x *Role) String() string {
 func (*Role) ProtoMessage() {}
 
 func (x *Role) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_model_proto_msgTypes[3]
+	mi := &file_grantlog_v1_model_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -410,7 +986,7 @@ func (x *Role) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Role.ProtoReflect.Descriptor instead.
 func (*Role) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{3}
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Role) GetName() string {
@@ -483,7 +1059,7 @@ type Permission struct {
 
 func (x *Permission) Reset() {
 	*x = Permission{}
-	mi := &file_grantlog_v1_model_proto_msgTypes[4]
+	mi := &file_grantlog_v1_model_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -495,7 +1071,7 @@ func (x *Permission) String() string {
 func (*Permission) ProtoMessage() {}
 
 func (x *Permission) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_model_proto_msgTypes[4]
+	mi := &file_grantlog_v1_model_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -508,7 +1084,7 @@ func (x *Permission) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Permission.ProtoReflect.Descriptor instead.
 func (*Permission) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{4}
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Permission) GetActions() []string {
@@ -546,7 +1122,7 @@ type ScopePolicy struct {
 
 func (x *ScopePolicy) Reset() {
 	*x = ScopePolicy{}
-	mi := &file_grantlog_v1_model_proto_msgTypes[5]
+	mi := &file_grantlog_v1_model_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -558,7 +1134,7 @@ func (x *ScopePolicy) String() string {
 func (*ScopePolicy) ProtoMessage() {}
 
 func (x *ScopePolicy) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_model_proto_msgTypes[5]
+	mi := &file_grantlog_v1_model_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -571,7 +1147,7 @@ func (x *ScopePolicy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ScopePolicy.ProtoReflect.Descriptor instead.
 func (*ScopePolicy) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{5}
+	return file_grantlog_v1_model_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ScopePolicy) GetType() string {
@@ -606,7 +1182,7 @@ var File_grantlog_v1_model_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_model_proto_rawDesc = "" +
 	"\n" +
-	"\x17grantlog/v1/model.proto\x12\vgrantlog.v1\"\xbb\x03\n" +
+	"\x17grantlog/v1/model.proto\x12\vgrantlog.v1\x1a\x16grantlog/v1/fact.proto\"\xa7\x05\n" +
 	"\x05Model\x12/\n" +
 	"\x05types\x18\x01 \x03(\v2\x19.grantlog.v1.ResourceTypeR\x05types\x12-\n" +
 	"\x12protected_prefixes\x18\x02 \x03(\tR\x11protectedPrefixes\x12\x12\n" +
@@ -624,17 +1200,62 @@ const file_grantlog_v1_model_proto_rawDesc = "" +
 	"\n" +
 	"placements\x18\v \x03(\v2\x16.grantlog.v1.PlacementR\n" +
 	"placements\x12'\n" +
-	"\x0fexclusive_lists\x18\f \x03(\tR\x0eexclusiveLists\"\x9a\x01\n" +
+	"\x0fexclusive_lists\x18\f \x03(\tR\x0eexclusiveLists\x12*\n" +
+	"\x06guards\x18\r \x03(\v2\x12.grantlog.v1.GuardR\x06guards\x12-\n" +
+	"\aeffects\x18\x0e \x03(\v2\x13.grantlog.v1.EffectR\aeffects\x120\n" +
+	"\bwarnings\x18\x0f \x03(\v2\x14.grantlog.v1.WarningR\bwarnings\x121\n" +
+	"\tkey_kinds\x18\x10 \x03(\v2\x14.grantlog.v1.KeyKindR\bkeyKinds\x12*\n" +
+	"\x06routes\x18\x11 \x03(\v2\x12.grantlog.v1.RouteR\x06routes\"\x9a\x01\n" +
 	"\fResourceType\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
 	"\bimplicit\x18\x02 \x01(\bR\bimplicit\x12\x14\n" +
 	"\x05paths\x18\x03 \x03(\tR\x05paths\x12!\n" +
 	"\fcreator_role\x18\x04 \x01(\tR\vcreatorRole\x12!\n" +
-	"\fnever_public\x18\x05 \x01(\bR\vneverPublic\"A\n" +
+	"\fnever_public\x18\x05 \x01(\bR\vneverPublic\"^\n" +
 	"\tPlacement\x12\x14\n" +
 	"\x05roles\x18\x01 \x03(\tR\x05roles\x12\x0e\n" +
 	"\x02on\x18\x02 \x03(\tR\x02on\x12\x0e\n" +
-	"\x02to\x18\x03 \x03(\tR\x02to\"\xfd\x01\n" +
+	"\x02to\x18\x03 \x03(\tR\x02to\x12\x1b\n" +
+	"\tdeny_only\x18\x04 \x01(\bR\bdenyOnly\"W\n" +
+	"\x05Guard\x12\x0e\n" +
+	"\x02on\x18\x01 \x03(\tR\x02on\x12\x0e\n" +
+	"\x02if\x18\x02 \x01(\tR\x02if\x12\x14\n" +
+	"\x05allow\x18\x03 \x01(\tR\x05allow\x12\x18\n" +
+	"\amessage\x18\x04 \x01(\tR\amessage\"\xd8\x01\n" +
+	"\x06Effect\x12\x0e\n" +
+	"\x02on\x18\x01 \x03(\tR\x02on\x12\x0e\n" +
+	"\x02if\x18\x02 \x01(\tR\x02if\x12*\n" +
+	"\x05grant\x18\x03 \x01(\v2\x12.grantlog.v1.GrantH\x00R\x05grant\x128\n" +
+	"\n" +
+	"add_member\x18\x04 \x01(\v2\x17.grantlog.v1.MembershipH\x00R\taddMember\x12@\n" +
+	"\rput_principal\x18\x05 \x01(\v2\x19.grantlog.v1.PutPrincipalH\x00R\fputPrincipalB\x06\n" +
+	"\x04then\"C\n" +
+	"\aWarning\x12\x0e\n" +
+	"\x02on\x18\x01 \x03(\tR\x02on\x12\x0e\n" +
+	"\x02if\x18\x02 \x01(\tR\x02if\x12\x18\n" +
+	"\amessage\x18\x03 \x01(\tR\amessage\"\xf5\x01\n" +
+	"\aKeyKind\x12\x12\n" +
+	"\x04name\x18\x01 \x01(\tR\x04name\x12\x16\n" +
+	"\x06prefix\x18\x02 \x01(\tR\x06prefix\x12\x12\n" +
+	"\x04role\x18\x03 \x01(\tR\x04role\x12\x1a\n" +
+	"\bpersonal\x18\x04 \x01(\bR\bpersonal\x12\x18\n" +
+	"\amethods\x18\x05 \x03(\tR\amethods\x12\x14\n" +
+	"\x05paths\x18\x06 \x03(\tR\x05paths\x12!\n" +
+	"\fexcept_paths\x18\a \x03(\tR\vexceptPaths\x12;\n" +
+	"\x19unauthenticated_elsewhere\x18\b \x01(\bR\x18unauthenticatedElsewhere\"k\n" +
+	"\x05Route\x12\x18\n" +
+	"\amethods\x18\x01 \x03(\tR\amethods\x12\x12\n" +
+	"\x04path\x18\x02 \x01(\tR\x04path\x12\x18\n" +
+	"\aactions\x18\x03 \x03(\tR\aactions\x12\x1a\n" +
+	"\bresource\x18\x04 \x01(\tR\bresource\"\xcc\x01\n" +
+	"\x06Issuer\x12\x10\n" +
+	"\x03url\x18\x01 \x01(\tR\x03url\x12\x1c\n" +
+	"\taudiences\x18\x02 \x03(\tR\taudiences\x12#\n" +
+	"\rsubject_claim\x18\x03 \x01(\tR\fsubjectClaim\x12\x1f\n" +
+	"\vroles_claim\x18\x04 \x01(\tR\n" +
+	"rolesClaim\x12!\n" +
+	"\fgroups_claim\x18\x05 \x01(\tR\vgroupsClaim\x12)\n" +
+	"\x10attribute_claims\x18\x06 \x03(\tR\x0fattributeClaims\"\xfd\x01\n" +
 	"\x04Role\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12 \n" +
@@ -678,26 +1299,43 @@ func file_grantlog_v1_model_proto_rawDescGZIP() []byte {
 }
 
 var file_grantlog_v1_model_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_grantlog_v1_model_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_grantlog_v1_model_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_grantlog_v1_model_proto_goTypes = []any{
 	(Reach)(0),           // 0: grantlog.v1.Reach
 	(*Model)(nil),        // 1: grantlog.v1.Model
 	(*ResourceType)(nil), // 2: grantlog.v1.ResourceType
 	(*Placement)(nil),    // 3: grantlog.v1.Placement
-	(*Role)(nil),         // 4: grantlog.v1.Role
-	(*Permission)(nil),   // 5: grantlog.v1.Permission
-	(*ScopePolicy)(nil),  // 6: grantlog.v1.ScopePolicy
+	(*Guard)(nil),        // 4: grantlog.v1.Guard
+	(*Effect)(nil),       // 5: grantlog.v1.Effect
+	(*Warning)(nil),      // 6: grantlog.v1.Warning
+	(*KeyKind)(nil),      // 7: grantlog.v1.KeyKind
+	(*Route)(nil),        // 8: grantlog.v1.Route
+	(*Issuer)(nil),       // 9: grantlog.v1.Issuer
+	(*Role)(nil),         // 10: grantlog.v1.Role
+	(*Permission)(nil),   // 11: grantlog.v1.Permission
+	(*ScopePolicy)(nil),  // 12: grantlog.v1.ScopePolicy
+	(*Grant)(nil),        // 13: grantlog.v1.Grant
+	(*Membership)(nil),   // 14: grantlog.v1.Membership
+	(*PutPrincipal)(nil), // 15: grantlog.v1.PutPrincipal
 }
 var file_grantlog_v1_model_proto_depIdxs = []int32{
-	2, // 0: grantlog.v1.Model.types:type_name -> grantlog.v1.ResourceType
-	3, // 1: grantlog.v1.Model.placements:type_name -> grantlog.v1.Placement
-	5, // 2: grantlog.v1.Role.permissions:type_name -> grantlog.v1.Permission
-	0, // 3: grantlog.v1.Role.reach:type_name -> grantlog.v1.Reach
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	2,  // 0: grantlog.v1.Model.types:type_name -> grantlog.v1.ResourceType
+	3,  // 1: grantlog.v1.Model.placements:type_name -> grantlog.v1.Placement
+	4,  // 2: grantlog.v1.Model.guards:type_name -> grantlog.v1.Guard
+	5,  // 3: grantlog.v1.Model.effects:type_name -> grantlog.v1.Effect
+	6,  // 4: grantlog.v1.Model.warnings:type_name -> grantlog.v1.Warning
+	7,  // 5: grantlog.v1.Model.key_kinds:type_name -> grantlog.v1.KeyKind
+	8,  // 6: grantlog.v1.Model.routes:type_name -> grantlog.v1.Route
+	13, // 7: grantlog.v1.Effect.grant:type_name -> grantlog.v1.Grant
+	14, // 8: grantlog.v1.Effect.add_member:type_name -> grantlog.v1.Membership
+	15, // 9: grantlog.v1.Effect.put_principal:type_name -> grantlog.v1.PutPrincipal
+	11, // 10: grantlog.v1.Role.permissions:type_name -> grantlog.v1.Permission
+	0,  // 11: grantlog.v1.Role.reach:type_name -> grantlog.v1.Reach
+	12, // [12:12] is the sub-list for method output_type
+	12, // [12:12] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_model_proto_init() }
@@ -705,14 +1343,20 @@ func file_grantlog_v1_model_proto_init() {
 	if File_grantlog_v1_model_proto != nil {
 		return
 	}
-	file_grantlog_v1_model_proto_msgTypes[5].OneofWrappers = []any{}
+	file_grantlog_v1_fact_proto_init()
+	file_grantlog_v1_model_proto_msgTypes[4].OneofWrappers = []any{
+		(*Effect_Grant)(nil),
+		(*Effect_AddMember)(nil),
+		(*Effect_PutPrincipal)(nil),
+	}
+	file_grantlog_v1_model_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_model_proto_rawDesc), len(file_grantlog_v1_model_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   6,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

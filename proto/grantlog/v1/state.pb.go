@@ -599,6 +599,7 @@ type Schema struct {
 	// The defaults first, then the overrides.
 	ScopePolicies []*ScopePolicy `protobuf:"bytes,4,rep,name=scope_policies,json=scopePolicies,proto3" json:"scope_policies,omitempty"`
 	Options       []*SetOption   `protobuf:"bytes,5,rep,name=options,proto3" json:"options,omitempty"`
+	Issuer        *Issuer        `protobuf:"bytes,6,opt,name=issuer,proto3" json:"issuer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -668,11 +669,18 @@ func (x *Schema) GetOptions() []*SetOption {
 	return nil
 }
 
+func (x *Schema) GetIssuer() *Issuer {
+	if x != nil {
+		return x.Issuer
+	}
+	return nil
+}
+
 var File_grantlog_v1_state_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_state_proto_rawDesc = "" +
 	"\n" +
-	"\x17grantlog/v1/state.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x17grantlog/v1/model.proto\"\xa6\x01\n" +
+	"\x17grantlog/v1/state.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x16grantlog/v1/fact.proto\x1a\x17grantlog/v1/model.proto\"\xa6\x01\n" +
 	"\x02At\x12,\n" +
 	"\x11at_least_revision\x18\x01 \x01(\x03H\x00R\x0fatLeastRevision\x12\x18\n" +
 	"\x06latest\x18\x02 \x01(\bH\x00R\x06latest\x12\x1c\n" +
@@ -727,13 +735,14 @@ const file_grantlog_v1_state_proto_rawDesc = "" +
 	"references\x1a:\n" +
 	"\fInheritEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01\"\xe8\x01\n" +
+	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01\"\x95\x02\n" +
 	"\x06Schema\x12(\n" +
 	"\x05model\x18\x01 \x01(\v2\x12.grantlog.v1.ModelR\x05model\x12'\n" +
 	"\x05roles\x18\x02 \x03(\v2\x11.grantlog.v1.RoleR\x05roles\x12\x18\n" +
 	"\aactions\x18\x03 \x03(\tR\aactions\x12?\n" +
 	"\x0escope_policies\x18\x04 \x03(\v2\x18.grantlog.v1.ScopePolicyR\rscopePolicies\x120\n" +
-	"\aoptions\x18\x05 \x03(\v2\x16.grantlog.v1.SetOptionR\aoptionsB\xa5\x01\n" +
+	"\aoptions\x18\x05 \x03(\v2\x16.grantlog.v1.SetOptionR\aoptions\x12+\n" +
+	"\x06issuer\x18\x06 \x01(\v2\x13.grantlog.v1.IssuerR\x06issuerB\xa5\x01\n" +
 	"\x0fcom.grantlog.v1B\n" +
 	"StateProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
 
@@ -769,6 +778,7 @@ var file_grantlog_v1_state_proto_goTypes = []any{
 	(*Role)(nil),                  // 15: grantlog.v1.Role
 	(*ScopePolicy)(nil),           // 16: grantlog.v1.ScopePolicy
 	(*SetOption)(nil),             // 17: grantlog.v1.SetOption
+	(*Issuer)(nil),                // 18: grantlog.v1.Issuer
 }
 var file_grantlog_v1_state_proto_depIdxs = []int32{
 	9,  // 0: grantlog.v1.At.time:type_name -> google.protobuf.Timestamp
@@ -787,11 +797,12 @@ var file_grantlog_v1_state_proto_depIdxs = []int32{
 	15, // 13: grantlog.v1.Schema.roles:type_name -> grantlog.v1.Role
 	16, // 14: grantlog.v1.Schema.scope_policies:type_name -> grantlog.v1.ScopePolicy
 	17, // 15: grantlog.v1.Schema.options:type_name -> grantlog.v1.SetOption
-	16, // [16:16] is the sub-list for method output_type
-	16, // [16:16] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	18, // 16: grantlog.v1.Schema.issuer:type_name -> grantlog.v1.Issuer
+	17, // [17:17] is the sub-list for method output_type
+	17, // [17:17] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_state_proto_init() }
@@ -800,6 +811,7 @@ func file_grantlog_v1_state_proto_init() {
 		return
 	}
 	file_grantlog_v1_change_proto_init()
+	file_grantlog_v1_fact_proto_init()
 	file_grantlog_v1_model_proto_init()
 	file_grantlog_v1_state_proto_msgTypes[0].OneofWrappers = []any{
 		(*At_AtLeastRevision)(nil),

@@ -50,6 +50,8 @@ const (
 	// AccessServiceListEntitlementsProcedure is the fully-qualified name of the AccessService's
 	// ListEntitlements RPC.
 	AccessServiceListEntitlementsProcedure = "/grantlog.v1.AccessService/ListEntitlements"
+	// AccessServiceWhoAmIProcedure is the fully-qualified name of the AccessService's WhoAmI RPC.
+	AccessServiceWhoAmIProcedure = "/grantlog.v1.AccessService/WhoAmI"
 )
 
 // AccessServiceClient is a client for the grantlog.v1.AccessService service.
@@ -66,6 +68,8 @@ type AccessServiceClient interface {
 	ListActions(context.Context, *v1.ListActionsRequest) (*v1.ListActionsResponse, error)
 	// ListEntitlements lists all that a principal holds, and through what.
 	ListEntitlements(context.Context, *v1.ListEntitlementsRequest) (*v1.ListEntitlementsResponse, error)
+	// WhoAmI tells any caller who they are and what they may do, so that a page can hide the rest.
+	WhoAmI(context.Context, *v1.WhoAmIRequest) (*v1.WhoAmIResponse, error)
 }
 
 // NewAccessServiceClient constructs a client for the grantlog.v1.AccessService service. By default,
@@ -115,6 +119,12 @@ func NewAccessServiceClient(httpClient connect.HTTPClient, baseURL string, opts 
 			connect.WithSchema(accessServiceMethods.ByName("ListEntitlements")),
 			connect.WithClientOptions(opts...),
 		),
+		whoAmI: connect.NewClient[v1.WhoAmIRequest, v1.WhoAmIResponse](
+			httpClient,
+			baseURL+AccessServiceWhoAmIProcedure,
+			connect.WithSchema(accessServiceMethods.ByName("WhoAmI")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
@@ -126,6 +136,7 @@ type accessServiceClient struct {
 	listPrincipals   *connect.Client[v1.ListPrincipalsRequest, v1.ListPrincipalsResponse]
 	listActions      *connect.Client[v1.ListActionsRequest, v1.ListActionsResponse]
 	listEntitlements *connect.Client[v1.ListEntitlementsRequest, v1.ListEntitlementsResponse]
+	whoAmI           *connect.Client[v1.WhoAmIRequest, v1.WhoAmIResponse]
 }
 
 // Check calls grantlog.v1.AccessService.Check.
@@ -182,6 +193,15 @@ func (c *accessServiceClient) ListEntitlements(ctx context.Context, req *v1.List
 	return nil, err
 }
 
+// WhoAmI calls grantlog.v1.AccessService.WhoAmI.
+func (c *accessServiceClient) WhoAmI(ctx context.Context, req *v1.WhoAmIRequest) (*v1.WhoAmIResponse, error) {
+	response, err := c.whoAmI.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
 // AccessServiceHandler is an implementation of the grantlog.v1.AccessService service.
 type AccessServiceHandler interface {
 	// Check decides whether a principal may do an action to a resource.
@@ -196,6 +216,8 @@ type AccessServiceHandler interface {
 	ListActions(context.Context, *v1.ListActionsRequest) (*v1.ListActionsResponse, error)
 	// ListEntitlements lists all that a principal holds, and through what.
 	ListEntitlements(context.Context, *v1.ListEntitlementsRequest) (*v1.ListEntitlementsResponse, error)
+	// WhoAmI tells any caller who they are and what they may do, so that a page can hide the rest.
+	WhoAmI(context.Context, *v1.WhoAmIRequest) (*v1.WhoAmIResponse, error)
 }
 
 // NewAccessServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -241,6 +263,12 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 		connect.WithSchema(accessServiceMethods.ByName("ListEntitlements")),
 		connect.WithHandlerOptions(opts...),
 	)
+	accessServiceWhoAmIHandler := connect.NewUnaryHandlerSimple(
+		AccessServiceWhoAmIProcedure,
+		svc.WhoAmI,
+		connect.WithSchema(accessServiceMethods.ByName("WhoAmI")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/grantlog.v1.AccessService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case AccessServiceCheckProcedure:
@@ -255,6 +283,8 @@ func NewAccessServiceHandler(svc AccessServiceHandler, opts ...connect.HandlerOp
 			accessServiceListActionsHandler.ServeHTTP(w, r)
 		case AccessServiceListEntitlementsProcedure:
 			accessServiceListEntitlementsHandler.ServeHTTP(w, r)
+		case AccessServiceWhoAmIProcedure:
+			accessServiceWhoAmIHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -286,4 +316,8 @@ func (UnimplementedAccessServiceHandler) ListActions(context.Context, *v1.ListAc
 
 func (UnimplementedAccessServiceHandler) ListEntitlements(context.Context, *v1.ListEntitlementsRequest) (*v1.ListEntitlementsResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AccessService.ListEntitlements is not implemented"))
+}
+
+func (UnimplementedAccessServiceHandler) WhoAmI(context.Context, *v1.WhoAmIRequest) (*v1.WhoAmIResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AccessService.WhoAmI is not implemented"))
 }

@@ -1,0 +1,39 @@
+package main
+
+import (
+	"context"
+
+	"github.com/spf13/cobra"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) whoamiCommand() *cobra.Command {
+	var request pb.WhoAmIRequest
+	cmd := &cobra.Command{
+		Use:     "whoami",
+		Short:   "Show who the key or token stands for, and what they may do",
+		Example: "  grantlog whoami --tenant acme --on doc:plan",
+	}
+	cmd.Flags().StringVar(&request.Resource, "on", "", "the `RESOURCE` to list actions on (default: /)")
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		request.Tenant = s.tenant
+		response, err := s.Access.WhoAmI(ctx, &request)
+		if err != nil {
+			return err
+		}
+		if c.json {
+			return c.out.json(response)
+		}
+		c.out.line("%s%s", response.GetPrincipal(), ifSet(response.GetOperator(), ", the operator, who is an admin in every tenant"))
+		for _, row := range [][2]string{
+			{"groups", phrases(response.GetGroups()...)}, {"roles", phrases(response.GetRoles()...)},
+			{"actions", phrases(response.GetActions()...)}, {"attributes", attributePhrase(response.GetClaims().GetAttributes())},
+		} {
+			if row[1] != "" {
+				c.out.line("  %-10s  %s", row[0], row[1])
+			}
+		}
+		return nil
+	}))
+}

@@ -1,0 +1,90 @@
+package domain
+
+import (
+	"maps"
+	"slices"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// occasionKinds are the kinds of change that guards, effects and warnings can be on.
+var occasionKinds = []string{
+	"putRole", "deleteRole", "addActions", "setScopePolicy", "setOption",
+	"putPrincipal", "deletePrincipal", "addMember", "removeMember",
+	"createResource", "updateResource", "moveResource", "setInherit", "setPersonal", "setPublic", "deleteResource",
+	"addReference", "removeReference", "grant", "revoke", "deny", "revokeDeny", "createKey", "revokeKey", "listKeys",
+}
+
+// An occasion is one thing that a change does, as the model sees it. Names that do not apply are empty.
+type occasion struct {
+	kind                                 string
+	change                               *pb.Change
+	principal, group, resource, role, to string
+}
+
+// occasions splits a change by what it does, so that a guard which lets users rename a resource does not also let
+// them move it or make it public. A change that only admins can make has none.
+func (s *State) occasions(msg *pb.Change) []occasion {
+	m := msg.ProtoReflect()
+	o := occasion{kind: m.WhichOneof(m.Descriptor().Oneofs().Get(0)).JSONName(), change: msg}
+	if !slices.Contains(occasionKinds, o.kind) && msg.GetPutResource() == nil {
+		return nil
+	}
+	principals, resources := Mentions(msg)
+	principals, resources = append(principals, "", ""), append(resources, "", "")
+	o.principal, o.group, o.resource, o.to = principals[0], principals[1], resources[0], resources[1]
+	switch c := changeOf(msg).(type) {
+	case putRole:
+		o.role = c.GetName()
+	case deleteRole:
+		o.role = c.GetName()
+	case putGrant:
+		if o.role = c.GetRole(); c.GetDeny() {
+			o.kind = "deny"
+		}
+	case revoke:
+		if o.role = c.GetRole(); c.GetDeny() {
+			o.kind = "revokeDeny"
+		}
+	case putResource:
+		return c.occasions(s, o)
+	case deleteResource:
+		return c.occasions(s, o)
+	}
+	return []occasion{o}
+}
+
+func (c putResource) occasions(s *State, o occasion) []occasion {
+	old, next := c.preview(s)
+	stored := s.resource(c.GetId()) != nil
+	var all []occasion
+	add := func(kind string, does bool) {
+		if o.kind = kind; does {
+			all = append(all, o)
+		}
+	}
+	add("createResource", !stored)
+	add("moveResource", old.parent != next.parent && s.Exists(c.GetId()))
+	add("setPersonal", old.personal != next.personal && stored)
+	add("setPublic", old.public != next.public)
+	add("setInherit", !maps.Equal(old.details().inherit, next.details().inherit))
+	add("updateResource", stored && (len(all) == 0 || !old.registered || old.hidden != next.hidden || old.creator != next.creator || c.Attributes != nil))
+	return all
+}
+
+// occasions has one for each resource that the change ends.
+func (c deleteResource) occasions(s *State, o occasion) []occasion {
+	var below []string
+	s.walk(s.resource(c.GetId()), func(r *resource) bool {
+		if r.listed() && r.id != c.GetId() {
+			below = append(below, r.id)
+		}
+		return c.GetRecursive()
+	})
+	slices.Sort(below)
+	all := []occasion{o}
+	for _, o.resource = range below {
+		all = append(all, o)
+	}
+	return all
+}

@@ -1,0 +1,137 @@
+package domain
+
+import (
+	"cmp"
+	"net/url"
+	"regexp"
+	"slices"
+	"strings"
+	"unicode"
+	"unicode/utf8"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// Routing is what the model asks of a request to the application.
+type Routing struct {
+	// Refusal is set if the request is denied whoever sends it. Else any one of Actions on Resource lets it through.
+	Refusal  pb.Reason
+	Actions  []string
+	Resource string
+}
+
+var (
+	parameter = regexp.MustCompile(`\{\w+\}`)
+	// ambiguous finds what servers disagree on: characters that a path should not have raw, and escapes of those
+	// that need none or that delimit something.
+	ambiguous = regexp.MustCompile(`(?i)[^!-~]|[\\;#]|%(2[35def]|3[0-9bf]|[46][1-9a-f]|[57][0-9a]|5[cf]|7e)`)
+)
+
+// KeyKind returns one of the model's key kinds, or nil.
+func (s *Schema) KeyKind(name string) *pb.KeyKind {
+	for _, kind := range s.model.def.GetKeyKinds() {
+		if kind.GetName() == name {
+			return kind
+		}
+	}
+	return nil
+}
+
+// Route matches a request, given its URI as it was sent. kind is its key's, or nil.
+func (s *Schema) Route(method, uri string, kind *pb.KeyKind) Routing {
+	path, query, _ := strings.Cut(uri, "?")
+	segments, plain := splitPath(path)
+	if !plain {
+		return Routing{Refusal: pb.Reason_REASON_BAD_REQUEST}
+	}
+	matches := func(pattern string) bool { return matchRoute(pattern, segments) != nil }
+	if kind != nil && (!takesMethod(kind.GetMethods(), method) || slices.ContainsFunc(kind.GetExceptPaths(), matches) ||
+		(len(kind.GetPaths()) > 0 && !slices.ContainsFunc(kind.GetPaths(), matches))) {
+		return Routing{Refusal: pb.Reason_REASON_KEY_KIND}
+	}
+	for _, route := range s.model.def.GetRoutes() {
+		named := matchRoute(route.GetPath(), segments)
+		if named == nil || !takesMethod(route.GetMethods(), method) {
+			continue
+		}
+		if len(route.GetActions()) == 0 {
+			break
+		}
+		if resource, ok := fillResource(cmp.Or(route.GetResource(), Root), named, query); ok {
+			return Routing{Actions: route.GetActions(), Resource: resource}
+		}
+		return Routing{Refusal: pb.Reason_REASON_BAD_REQUEST}
+	}
+	return Routing{Refusal: pb.Reason_REASON_NO_ROUTE}
+}
+
+func takesMethod(methods []string, method string) bool {
+	if method = strings.ToUpper(method); method == "HEAD" && slices.Contains(methods, "GET") {
+		return true
+	}
+	return len(methods) == 0 || slices.Contains(methods, method)
+}
+
+// splitPath returns a path's decoded segments, unless an upstream could read it another way.
+func splitPath(path string) (segments []string, plain bool) {
+	decoded, err := url.PathUnescape(path)
+	if err != nil || !isPath(path) || ambiguous.MatchString(path) || !utf8.ValidString(decoded) || strings.ContainsFunc(decoded, unicode.IsControl) {
+		return nil, false
+	}
+	if path == Root {
+		return nil, true
+	}
+	segments = strings.Split(strings.TrimSuffix(decoded[1:], "/"), "/")
+	// This refuses . and .. too. Some servers drop a segment's last dots and spaces.
+	return segments, !slices.ContainsFunc(segments, func(s string) bool { return s == "" || strings.TrimSpace(strings.TrimRight(s, ".")) != s })
+}
+
+// matchRoute returns the segments that a pattern names, or nil if it does not match.
+func matchRoute(pattern string, segments []string) map[string]string {
+	// Through upper case, so that every letter that some server would take for an ASCII one is taken so here.
+	fold := func(s string) string { return strings.ToLower(strings.ToUpper(s)) }
+	named := map[string]string{}
+	for want := range strings.FieldsFuncSeq(pattern, func(r rune) bool { return r == '/' }) {
+		switch {
+		case want == "**":
+			return named
+		case len(segments) == 0:
+			return nil
+		case strings.HasPrefix(want, "{"):
+			named[want] = segments[0]
+		case want != "*" && fold(want) != fold(segments[0]):
+			return nil
+		}
+		segments = segments[1:]
+	}
+	if len(segments) > 0 {
+		return nil
+	}
+	return named
+}
+
+func fillResource(template string, named map[string]string, query string) (resource string, ok bool) {
+	ok = true
+	resource = parameter.ReplaceAllStringFunc(template, func(name string) string {
+		value := cmp.Or(named[name], onlyValue(query, name[1:len(name)-1]))
+		ok = ok && value != "" && !strings.Contains(value, "/")
+		return value
+	})
+	return resource, ok && ValidateResource("", resource) == nil
+}
+
+// onlyValue returns a query parameter, or "" if an upstream could find another value: under a repeated name, in
+// another letter case, or as name[].
+func onlyValue(query, name string) string {
+	values, err := url.ParseQuery(query)
+	if err != nil || len(values[name]) != 1 || strings.Contains(query, "#") {
+		return ""
+	}
+	for other := range values {
+		base, _, _ := strings.Cut(strings.TrimLeft(other, "[ "), "[")
+		if other != name && strings.EqualFold(strings.TrimRight(base, "] "), name) {
+			return ""
+		}
+	}
+	return values[name][0]
+}

@@ -80,6 +80,7 @@ func TestAWriterOfASubtreeStaysInIt(t *testing.T) {
 		`setScopePolicy: {public: false}`,
 		`setOption: {name: o, value: 1}`,
 		`setModel: {}`,
+		`setIssuer: {}`,
 		`revokeKey: {principal: ME}`,
 	}
 	for _, change := range ways {

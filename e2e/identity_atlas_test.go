@@ -1,0 +1,212 @@
+package e2e
+
+import (
+	"bufio"
+	"fmt"
+	"net"
+	"net/http"
+	"net/http/httptest"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"slices"
+	"strings"
+	"syscall"
+	"testing"
+
+	ts "github.com/grantlog/grantlog/internal/testserver"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// askProxy asks forward-auth about "METHOD URI", as Traefik and Caddy do.
+func askProxy(t *testing.T, n ts.Tenant, credential, request string, headers ...string) int {
+	t.Helper()
+	method, uri, _ := strings.Cut(request, " ")
+	status, _ := fetch(t, http.MethodGet, n.URL+"/tenants/"+n.Name+"/forward-auth", "",
+		append(headers, "X-Forwarded-Method", method, "X-Forwarded-Uri", uri, "Authorization", "Bearer "+credential)...)
+	return status
+}
+
+// atlasRoutes holds requests that take each permission.
+var atlasRoutes = map[string][]string{
+	"data.export.ui":            {"GET /api/admin/export/curated", "POST /api/admin/data-export/workbook"},
+	"data.export.apikey":        {"POST /api/admin/read-tokens"},
+	"data.write.tags":           {"POST /api/tags", "PATCH /api/tags/7", "DELETE /api/tags/7/assign"},
+	"data.write.categories":     {"POST /api/categories", "PATCH /api/categories/7", "DELETE /api/categories/7"},
+	"data.write.risk":           {"PUT /api/risk-scores/user/7/override", "DELETE /api/risk-scores/user/7/override"},
+	"data.write.identity":       {"PUT /api/identities/7/members/8/override", "DELETE /api/identities/7/members/8/override"},
+	"data.write.certifications": nil,
+	"admin.crawlers": {
+		"GET /api/admin/crawlers", "POST /api/admin/crawlers", "PATCH /api/admin/crawlers/7", "DELETE /api/admin/crawlers/7",
+		"POST /api/admin/crawler-jobs", "POST /api/risk-scoring/runs", "PUT /api/account-linking/config", "POST /api/account-linking/runs",
+	},
+	"admin.systems":         {"PUT /api/systems/7", "POST /api/systems/7/owners", "POST /api/admin/clean-database", "PUT /api/admin/history-retention"},
+	"admin.llm":             {"GET /api/admin/llm/config", "POST /api/risk-profiles", "POST /api/risk-classifiers"},
+	"admin.context-plugins": {"GET /api/context-plugins", "POST /api/context-plugins/clustering/run"},
+	"admin.csv-import":      {"POST /api/admin/crawler-configs/7/csv-files"},
+	"admin.read-tokens":     {"GET /api/admin/read-tokens", "DELETE /api/admin/read-tokens/7"},
+	"admin.feature-flags":   {"POST /api/admin/features/toggle"},
+	"admin.auth":            {"GET /api/admin/roles", "PUT /api/admin/roles", "DELETE /api/admin/roles"},
+}
+
+func atlas(t *testing.T) (ts.Tenant, *ts.Issuer) {
+	n, issuer := ts.Start(t).NewTenant("identity-atlas"), ts.NewIssuer(t)
+	issuer.Serve(n)
+	return n, issuer
+}
+
+func TestEachAtlasPermissionOpensItsRoutesAndNoOtherDoes(t *testing.T) {
+	n, issuer := atlas(t)
+	catalog := get(n.Directory.GetModel(ctx, &pb.GetModelRequest{Tenant: n.Name}))(t).GetSchema().GetActions()
+	for _, permission := range catalog {
+		requests, listed := atlasRoutes[permission]
+		if !listed && permission != "sign_in" && permission != "data.read" && !strings.HasPrefix(permission, "crawler.") {
+			t.Errorf("%s is missing from the table", permission)
+		}
+		n.Apply(`[putRole: {name: with, permissions: [{actions: [%s]}]}, putRole: {name: without, permissions: [{actions: ["*"], notActions: [%[1]s]}]}]`, permission)
+		for role, want := range map[string]int{"with": 200, "Admin": 200, "without": 403, "Servicedesk": 403, "": 403} {
+			token := issuer.Token("ada", ts.Claims{"roles": strings.Fields(role)})
+			for _, request := range requests {
+				if got := askProxy(t, n, token, request); got != want {
+					t.Errorf("%s, as %q %s: got %d, want %d", request, role, permission, got, want)
+				}
+			}
+		}
+	}
+	for role, want := range map[string]string{
+		"RoleMiner": "data.export.apikey data.export.ui data.read sign_in", "Servicedesk": "data.read sign_in", "Unmapped": "data.read sign_in",
+		"Admin": strings.Join(slices.DeleteFunc(catalog, func(a string) bool { return strings.HasPrefix(a, "crawler.") }), " "),
+	} {
+		same(t, role, get(whoAmI(n.With(issuer.Token("ada", ts.Claims{"roles": role}))))(t).GetActions(), strings.Fields(want))
+	}
+	roleless := issuer.Token("ada", nil)
+	before := askProxy(t, n, roleless, "GET /api/users")
+	n.Apply(`[grant: {principal: all:everyone, role: signed_in, resource: /, when: "'Servicedesk' in principal.roles"}]`)
+	same(t, "reading, before and after roles are required", []int{before, askProxy(t, n, roleless, "GET /api/users")}, []int{200, 403})
+}
+
+func mint(n ts.Tenant, kind string, grants ...*pb.KeyGrant) (*pb.CreateKeyResponse, error) {
+	return n.Keys.CreateKey(ctx, &pb.CreateKeyRequest{Tenant: n.Name, Name: kind + "-key", Kind: kind, Grants: grants})
+}
+
+func TestAtlasUsersManageKeysByTheirPermissions(t *testing.T) {
+	n, issuer := atlas(t)
+	user := func(name, role string) ts.Tenant { return n.With(issuer.Token(name, ts.Claims{"roles": role})) }
+	admin, ada, bo, desk := user("root", "Admin"), user("ada", "RoleMiner"), user("bo", "RoleMiner"), user("cy", "Servicedesk")
+	ingest := &pb.KeyGrant{Role: "crawler_ingest", Resource: "system:1"}
+	for what, err := range map[string]error{
+		"a read key, without the permission": errOf(mint(desk, "read")),
+		"a crawler key, without it":          errOf(mint(ada, "crawler")),
+		"a read key with more":               errOf(mint(admin, "read", &pb.KeyGrant{Role: "Admin"})),
+		"a crawler key with more":            errOf(mint(admin, "crawler", &pb.KeyGrant{Role: "grantlog.admin"})),
+		"a key to grantlog":                  errOf(mint(admin, "")),
+	} {
+		if cause := ts.Cause(err); cause != "GUARD" && cause != "NO_GUARD" {
+			t.Errorf("%s: got %v", what, err)
+		}
+	}
+	hers, his, crawler := get(mint(ada, "read"))(t), get(mint(bo, "read"))(t), get(mint(admin, "crawler", ingest))(t)
+	if !strings.HasPrefix(hers.Secret, "fgr_") || !strings.HasPrefix(crawler.Secret, "fgc_") {
+		t.Errorf("got %.4s and %.4s", hers.Secret, crawler.Secret)
+	}
+	same(t, "keys seen", each([]ts.Tenant{desk, ada, admin}, func(u ts.Tenant) int {
+		return len(get(u.Keys.ListKeys(ctx, &pb.ListKeysRequest{Tenant: n.Name}))(t).GetKeys())
+	}), []int{0, 1, 3})
+	refused(t, "grantlog's own API", errOf(whoAmI(n.With(hers.Secret))), "KEY_KIND")
+
+	bySecret := func(secret, action, resource string) pb.Reason {
+		return get(n.Access.Check(ctx, &pb.CheckRequest{Tenant: n.Name, KeySecret: secret, Action: action, Resource: resource}))(t).GetReason()
+	}
+	ada.Refuses("GUARD", `[revokeKey: {principal: %q}]`, his.Principal)
+	admin.Apply(`[revokeKey: {principal: %q}]`, his.Principal)
+	n.Apply(`[deletePrincipal: {id: user:ada}]`)
+	same(t, "checks by secret", []pb.Reason{
+		bySecret(crawler.Secret, "crawler.ingest", "system:1"), bySecret(crawler.Secret, "crawler.ingest", "system:2"), bySecret(crawler.Secret, "crawler.admin", "system:1"),
+		bySecret(his.Secret, "data.read", "/"), bySecret(hers.Secret, "data.read", "/"), bySecret("fgr_unknown", "data.read", "/"), bySecret(n.Key, "data.read", "/"),
+	}, slices.Concat([]pb.Reason{pb.Reason_REASON_GRANTED, pb.Reason_REASON_NO_GRANT, pb.Reason_REASON_NO_GRANT}, slices.Repeat([]pb.Reason{pb.Reason_REASON_BAD_CREDENTIAL}, 4)))
+	if strings.Contains(fmt.Sprint(n.Decisions("")), crawler.Secret) {
+		t.Error("a secret was recorded")
+	}
+}
+
+func errOf[T any](_ T, err error) error { return err }
+
+// startNginx runs nginx with the configuration from the docs, and returns its socket.
+func startNginx(t *testing.T, n ts.Tenant, upstream string) string {
+	binary, err := exec.LookPath("nginx")
+	if err != nil {
+		if binary, err = exec.LookPath("/usr/sbin/nginx"); err != nil {
+			ts.Missing(t, "nginx is not installed")
+		}
+	}
+	dir := get(os.MkdirTemp("", "nginx"))(t)
+	t.Cleanup(func() { os.RemoveAll(dir) })
+	locations := strings.NewReplacer("http://127.0.0.1:8460/tenants/acme", n.URL+"/tenants/"+n.Name, "http://127.0.0.1:3000", upstream).
+		Replace(docBlocks(t, "applications.md", "nginx")[0])
+	socket := filepath.Join(dir, "socket")
+	ts.Must(t, os.WriteFile(filepath.Join(dir, "nginx.conf"), fmt.Appendf(nil, `
+		daemon off; master_process off; pid pid; events {}
+		http {
+			access_log off; client_body_temp_path t; proxy_temp_path t; fastcgi_temp_path t; uwsgi_temp_path t; scgi_temp_path t;
+			server { listen unix:%s; %s }
+		}`, socket, locations), 0o600))
+	cmd := exec.Command(binary, "-p", dir, "-c", "nginx.conf", "-e", "stderr")
+	cmd.Stderr = t.Output()
+	ts.Must(t, cmd.Start())
+	t.Cleanup(func() {
+		ts.Must(t, cmd.Process.Signal(syscall.SIGTERM))
+		ts.Must(t, cmd.Wait())
+	})
+	ts.Eventually(t, func() error { return errOf(os.Stat(socket)) })
+	return socket
+}
+
+func TestNginxEnforcesTheAtlasRoutes(t *testing.T) {
+	n, issuer := atlas(t)
+	upstream := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) { w.Header().Set("Served", r.Header.Get("X-User")) }))
+	defer upstream.Close()
+	socket := startNginx(t, n, upstream.URL)
+
+	revoked := get(mint(n, "read"))(t)
+	n.Apply(`[revokeKey: {principal: %q}]`, revoked.Principal)
+	credentials := map[string]string{
+		"admin": issuer.Token("root", ts.Claims{"roles": "Admin"}), "user": issuer.Token("ada", nil), "read": get(mint(n, "read"))(t).Secret,
+		"crawler": get(mint(n, "crawler", &pb.KeyGrant{Role: "crawler_ingest", Resource: "system:1"}))(t).Secret,
+		"nobody":  "", "revoked": revoked.Secret, "unknown": "fgr_unknown", "operator": n.Key, "expired": issuer.Token("root", ts.Claims{"roles": "Admin", "exp": 1}),
+	}
+	rows := []string{
+		"200 admin GET /api/admin/roles", "200 admin GET /api/ADMIN/Roles/", "200 admin POST /api/tags", "200 user GET /api/tags?q=a", "200 user HEAD /api/tags",
+		"200 user GET /api/users/ada%40example.com", "403 user POST /api/tags", "403 user GET /api/admin/roles", "403 user GET /api/ADMIN/roles",
+		"403 admin GET /api/admin/unlisted", "403 admin POST /api/unlisted", "403 admin POST /api/ingest/users?systemId=1",
+		"401 nobody GET /api/tags", "401 revoked GET /api/tags", "401 unknown GET /api/tags", "401 operator GET /api/tags", "401 expired GET /api/tags",
+
+		"200 read GET /api/tags", "403 read POST /api/tags", "403 read GET /api/admin/export/curated", "403 read GET /api/ADMIN/roles", "403 read GET /api/admin",
+		"403 read GET /api/x/../admin/roles", "403 user GET /api/x/../admin/roles", "403 user GET /api/x/%2e%2e/admin/roles", "403 user GET /api//admin/roles",
+		"403 user GET /api/./admin/roles", "403 user GET /api/admin%2Froles", "403 user GET /api/%61dmin/roles", "403 user GET /api/%2561dmin/roles",
+		"403 user GET /api/admin;x/roles", `403 user GET /api\admin/roles`, "403 user GET /api/admin./roles", "403 user GET /api/adm%C4%B1n/roles",
+		"403 user GET /api/tags?_method=DELETE", "403 user GET /api/tags X-HTTP-Method-Override:DELETE", "403 user GET /api/admin/roles X-Forwarded-Uri:/api/tags",
+		"403 user GET /api/admin/roles X-Original-URI:/api/tags",
+
+		"200 crawler POST /api/ingest/users?systemId=1", "403 crawler POST /api/ingest/users?systemId=2", "403 crawler POST /api/ingest/users",
+		"403 crawler POST /api/ingest/users?systemId=1&systemId=2", "403 crawler POST /api/ingest/users?systemId=1&SYSTEMID=2",
+		"403 crawler POST /api/ingest/users?systemId=1&systemId[]=2", "403 crawler POST /api/ingest/refresh-views?systemId=1",
+		"403 crawler GET /api/crawlers/config?systemId=1", "401 crawler GET /api/tags", "401 crawler GET /api/admin/roles",
+	}
+	for _, row := range rows {
+		words := append(strings.Fields(row), "X-User:forged")
+		conn := get(net.Dial("unix", socket))(t)
+		fmt.Fprintf(conn, "%s %s HTTP/1.0\r\nAuthorization: Bearer %s\r\n%s\r\n\r\n", words[2], words[3], credentials[words[1]], words[4])
+		res, err := http.ReadResponse(bufio.NewReader(conn), nil)
+		ts.Must(t, err)
+		served := res.Header.Get("Served")
+		if fmt.Sprint(res.StatusCode) != words[0] || (served != "") != (words[0] == "200") || served == "forged" {
+			t.Errorf("%s: got %d, served as %q", row, res.StatusCode, served)
+		}
+		res.Body.Close()
+		conn.Close()
+	}
+	recorded := n.Decisions("kind: check")
+	if len(recorded) != len(rows) || recorded[len(rows)-4].GetRequest() != "GET /api/tags" || recorded[len(rows)-4].GetPrincipal() != "user:ada" {
+		t.Errorf("%d requests left %d records: %v", len(rows), len(recorded), recorded)
+	}
+}

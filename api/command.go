@@ -4,7 +4,6 @@ import (
 	"context"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/grantlog/grantlog/commands"
 	"github.com/grantlog/grantlog/domain"
@@ -35,5 +34,9 @@ func (s *Server) Apply(ctx context.Context, req *pb.ApplyRequest) (*pb.ApplyResp
 	if err != nil {
 		return nil, err
 	}
-	return &pb.ApplyResponse{Revision: result.Revision, Time: timestamppb.New(result.Time), Duplicate: result.Duplicate, Warnings: result.Warnings}, nil
+	res := result.Response()
+	if req.GetDryRun() && !result.Duplicate {
+		res.Impact = s.impact(ctx, caller, req.GetTenant(), result)
+	}
+	return res, nil
 }

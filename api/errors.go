@@ -11,14 +11,37 @@ import (
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
-func (s *Server) translateErrors(next connect.UnaryFunc) connect.UnaryFunc {
+// errorTranslator is an interceptor that passes every error through connectError.
+type errorTranslator struct{ *Server }
+
+func (t errorTranslator) WrapUnary(next connect.UnaryFunc) connect.UnaryFunc {
 	return func(ctx context.Context, req connect.AnyRequest) (connect.AnyResponse, error) {
 		res, err := next(ctx, req)
 		if err != nil {
-			return nil, s.connectError(err)
+			return nil, t.connectError(err)
 		}
 		return res, nil
 	}
+}
+
+func (t errorTranslator) WrapStreamingHandler(next connect.StreamingHandlerFunc) connect.StreamingHandlerFunc {
+	return func(ctx context.Context, conn connect.StreamingHandlerConn) error {
+		err := next(ctx, conn)
+		// What Connect itself reports of a stream, such as a request that it cannot read, has its status already.
+		if _, own := errors.AsType[*connect.Error](err); err == nil || own {
+			return err
+		}
+		return t.connectError(err)
+	}
+}
+
+func (errorTranslator) WrapStreamingClient(next connect.StreamingClientFunc) connect.StreamingClientFunc {
+	return next
+}
+
+func isCause(err error, cause string) bool {
+	refusal, ok := errors.AsType[*domain.Refusal](err)
+	return ok && refusal.Cause == cause
 }
 
 // connectError is the one place where errors become statuses. Only a refusal's text reaches the caller.

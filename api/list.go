@@ -40,7 +40,7 @@ func (s *Server) ListResources(ctx context.Context, req *pb.ListResourcesRequest
 	if err := r.mayAsk(&q.Identity); err != nil {
 		return nil, err
 	}
-	filter := projections.ResourceFilter{Type: req.GetType(), Under: cmp.Or(req.GetUnder(), domain.Root), Mode: req.GetMode()}
+	filter := projections.ResourceFilter{Type: req.GetType(), Under: cmp.Or(req.GetUnder(), domain.Root), Mode: req.GetMode(), Principals: r.onlySelf == nil}
 	if err := cmp.Or(
 		domain.ValidatePrincipal("principal", q.Principal), domain.ValidateAction("action", q.Action), q.ValidateInputs(),
 		domain.Optional(domain.ValidateKind, "type", filter.Type), domain.ValidateResource("under", filter.Under),

@@ -18,6 +18,7 @@ type reading struct {
 	caller domain.Caller
 	tenant string
 	head   events.Head
+	past   bool
 	// onlySelf is why the caller may ask about nobody else, if that is so.
 	onlySelf error
 }
@@ -65,7 +66,7 @@ func (s *Server) admit(ctx context.Context, tenant string, at *pb.At, action str
 	}
 	switch at.GetMoment().(type) {
 	case *pb.At_Revision, *pb.At_Time:
-		action = domain.ActionAudit
+		action, r.past = domain.ActionAudit, true
 	}
 	if action == checkOrSelf {
 		r.onlySelf = r.head.State.Require(r.caller, domain.ActionCheck, projections.Now(r.head))
@@ -104,10 +105,14 @@ func (s *Server) moment(ctx context.Context, r *reading, at *pb.At) (snapshot *p
 	return s.Views.At(r.tenant, r.head, r.head.Revision, projections.Now(r.head)), nil
 }
 
+func atLeast(revision int64) *pb.At {
+	return &pb.At{Moment: &pb.At_AtLeastRevision{AtLeastRevision: revision}}
+}
+
 // decision starts the record of an answer to q.
 func (r *reading) decision(kind pb.DecisionKind, q *domain.Request) *pb.Decision {
 	return &pb.Decision{
-		Kind: kind, Revision: r.Revision, Now: timestamppb.New(r.Now), Caller: r.caller.Principal,
+		Kind: kind, Revision: r.Revision, Now: timestamppb.New(r.Now), Past: r.past, Caller: r.caller.Principal,
 		Principal: q.Principal, Action: q.Action, Resource: q.Resource, Claims: q.Claims, ClaimsVerified: q.Verified,
 		Context: q.Context, ResourceAttributes: q.ResourceAttributes, ActionAttributes: q.ActionAttributes,
 	}

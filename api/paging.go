@@ -35,10 +35,11 @@ type pagedRequest interface {
 
 // A bookmark is the content of a page token.
 type bookmark struct {
-	Revision int64    `json:"r,omitempty"`
-	Now      int64    `json:"n,omitempty"`
-	After    []string `json:"a"`
-	Expires  int64    `json:"x"`
+	instant
+	// From is the start of a period that ends at the instant.
+	From    instant  `json:"f,omitzero"`
+	After   []string `json:"a"`
+	Expires int64    `json:"x"`
 }
 
 // A pager reads and writes the tokens of one listing. They are signed, and bound to the request and its caller:
@@ -108,7 +109,7 @@ func (p *pager) token(next []string) (string, error) {
 	if next == nil {
 		return "", nil
 	}
-	content, err := json.Marshal(bookmark{p.Revision, p.Now, next, time.Now().Add(tokenLife).Unix()})
+	content, err := json.Marshal(bookmark{p.instant, p.From, next, time.Now().Add(tokenLife).Unix()})
 	if err != nil {
 		return "", fmt.Errorf("writing a page token: %w", err)
 	}
@@ -142,15 +143,17 @@ func (s *Server) readPage(ctx context.Context, req pagedRequest, at *pb.At, acti
 		if r.Snapshot, err = s.moment(ctx, &r, at); err != nil {
 			return nil, nil, err
 		}
-		p.Revision, p.Now = r.Revision, r.Now.UnixMicro()
+		p.instant = instantOf(r.Snapshot)
 		return &r, p, nil
 	}
 	if p.Revision > r.head.Revision {
 		// The page before came from a node that is further on.
-		if r, err = s.admit(ctx, r.tenant, &pb.At{Moment: &pb.At_AtLeastRevision{AtLeastRevision: p.Revision}}, action); err != nil {
+		later, err := s.admit(ctx, r.tenant, atLeast(p.Revision), action)
+		if err != nil {
 			return nil, nil, err
 		}
+		r.head = later.head
 	}
-	r.Snapshot = s.Views.At(r.tenant, r.head, p.Revision, time.UnixMicro(p.Now))
+	r.Snapshot = s.snapshotAt(&r, p.instant)
 	return &r, p, nil
 }

@@ -9,11 +9,13 @@ import (
 	"log/slog"
 	"net/http"
 	"runtime/debug"
+	"sync"
 	"sync/atomic"
 
 	"connectrpc.com/connect"
 	"connectrpc.com/grpchealth"
 	"connectrpc.com/grpcreflect"
+	"golang.org/x/mod/sumdb/note"
 
 	"github.com/grantlog/grantlog/commands"
 	"github.com/grantlog/grantlog/domain"
@@ -30,11 +32,14 @@ const (
 )
 
 var serviceNames = []string{
-	rpc.AccessServiceName, rpc.AuditServiceName, rpc.CommandServiceName, rpc.DirectoryServiceName, rpc.KeyServiceName, rpc.TenantServiceName,
+	rpc.AccessServiceName, rpc.AuditServiceName, rpc.CommandServiceName, rpc.DirectoryServiceName, rpc.KeyServiceName,
+	rpc.ProofServiceName, rpc.TenantServiceName,
 }
 
 // Server implements every service of the API.
 type Server struct {
+	Log       *events.Log
+	Signer    note.Signer
 	Live      *projections.Live
 	Views     *projections.Views
 	Commands  *commands.Processor
@@ -43,15 +48,16 @@ type Server struct {
 	// Open lets a request with no credential act as the operator. The listener must be on loopback.
 	Open bool
 
-	tokens   tokens.Verifier
-	draining atomic.Bool
+	tokens    tokens.Verifier
+	verifying sync.Mutex
+	draining  atomic.Bool
 }
 
 // Handler serves Connect, gRPC and gRPC-Web, with health and reflection.
 func (s *Server) Handler() http.Handler {
 	opts := connect.WithHandlerOptions(
 		connect.WithRequestGate(s.gate),
-		connect.WithInterceptors(connect.UnaryInterceptorFunc(s.translateErrors)),
+		connect.WithInterceptors(errorTranslator{s}),
 		connect.WithRecover(s.recovered),
 		connect.WithCodec(strictJSON("json")),
 		connect.WithCodec(strictJSON("json; charset=utf-8")),
@@ -64,6 +70,7 @@ func (s *Server) Handler() http.Handler {
 	mux.Handle(rpc.NewCommandServiceHandler(s, opts))
 	mux.Handle(rpc.NewDirectoryServiceHandler(s, opts))
 	mux.Handle(rpc.NewKeyServiceHandler(s, opts))
+	mux.Handle(rpc.NewProofServiceHandler(s, opts))
 	mux.Handle(rpc.NewTenantServiceHandler(s, opts))
 
 	small := connect.WithReadMaxBytes(64 << 10)

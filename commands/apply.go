@@ -80,6 +80,11 @@ type Result struct {
 	Before, After *domain.State
 }
 
+// Response returns the result as its sender sees it.
+func (r Result) Response() *pb.ApplyResponse {
+	return &pb.ApplyResponse{Revision: r.Revision, Time: timestamppb.New(r.Time), Duplicate: r.Duplicate, Warnings: r.Warnings}
+}
+
 // Apply decides a command. When it returns without error, the event is on disk and this node's live state has it. A
 // refusal is on disk too, in the decision log. After domain.ErrUnavailable the command may or may not have been
 // applied, and should be sent again with the same ID.

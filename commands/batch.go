@@ -2,6 +2,8 @@ package commands
 
 import (
 	"errors"
+	"fmt"
+	"runtime/debug"
 	"time"
 
 	"google.golang.org/protobuf/proto"
@@ -111,14 +113,20 @@ func (p *Processor) findReceipt(b *batch, id string, key events.Digest) (events.
 }
 
 // execute tells a caller who lacks the right nothing more, and one with a stale view nothing about rules.
-func execute(state *domain.State, req *Request, now time.Time) (domain.Outcome, error) {
+func execute(state *domain.State, req *Request, now time.Time) (outcome domain.Outcome, err error) {
+	// This is not the request's goroutine, and a state is immutable: a fault need cost only its own command.
+	defer func() {
+		if cause := recover(); cause != nil {
+			err = fmt.Errorf("panic in a command: %v\n%s", cause, debug.Stack())
+		}
+	}()
 	switch exists := state.Revision() > 0; {
 	case req.first && exists:
 		return domain.Outcome{}, domain.ErrExists.Because("TENANT_EXISTS", "the tenant %s exists already; choose another name", req.Tenant)
 	case !req.first && !exists:
 		return domain.Outcome{}, domain.UnknownTenant(req.Tenant)
 	}
-	outcome, err := domain.Execute(state, &req.Command, now)
+	outcome, err = domain.Execute(state, &req.Command, now)
 	if want := req.ExpectedRevision; want != nil && *want != state.Revision() && !errors.Is(err, domain.ErrDenied) {
 		return outcome, domain.ErrStale.Because("STALE_REVISION",
 			"expectedRevision is %d, but the tenant is at revision %d; read again, and decide again", *want, state.Revision())

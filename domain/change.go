@@ -63,6 +63,10 @@ func changeOf(c *pb.Change) change {
 		return registerTenant{RegisterTenant: k.RegisterTenant}
 	case *pb.Change_RegisterChain:
 		return registerChain{RegisterChain: k.RegisterChain}
+	case *pb.Change_RegisterSigner:
+		return registerSigner{RegisterSigner: k.RegisterSigner}
+	case *pb.Change_ArchiveDecisions:
+		return archiveDecisions{ArchiveDecisions: k.ArchiveDecisions}
 	}
 	return nil
 }

@@ -47,6 +47,10 @@ func (c putGrant) validate() error {
 
 func (c putGrant) resolve(x *execution) {
 	c.Role, c.Resource = x.schema.RoleName(c.GetRole()), x.schema.ResourceID(c.GetResource())
+	// So that checks, the views and watchers all see a key's access end with the key.
+	if end := x.Key(c.GetPrincipal()).GetKey().GetExpiresAt(); end != nil && !c.GetDeny() && (c.ExpiresAt == nil || c.ExpiresAt.AsTime().After(end.AsTime())) {
+		c.ExpiresAt = end
+	}
 	c.NotBefore, c.ExpiresAt = upToMicros(c.NotBefore), upToMicros(c.ExpiresAt)
 }
 
@@ -122,7 +126,7 @@ func (c putGrant) warnIfIdle(x *execution, r *role) {
 	if KindOf(c.GetPrincipal()) == KindKey && !x.keys.Has(cow.KeyOf(c.GetPrincipal())) {
 		x.warn("no key has the principal %s; a key's principal ends in a random suffix", c.GetPrincipal())
 	}
-	if isOwn(c.GetRole()) && c.GetResource() != Root && r.coverage(x.schema.action(ActionWrite), false) == NotCovered {
+	if IsOwn(c.GetRole()) && c.GetResource() != Root && r.coverage(x.schema.action(ActionWrite), false) == NotCovered {
 		x.warn("%s counts only on /, so granting it on %s lets %s do nothing", c.GetRole(), c.GetResource(), c.GetPrincipal())
 	}
 }

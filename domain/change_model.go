@@ -24,7 +24,7 @@ func validateCatalogAction(field, name string) error {
 	if err := ValidateAction(field, name); err != nil {
 		return err
 	}
-	if strings.Contains(name, "*") || isOwn(name) {
+	if strings.Contains(name, "*") || IsOwn(name) {
 		return ErrInvalid.Because("BAD_ACTION", "%s %s must be one action, with no * and outside %s", field, Quote(name), ownPrefix)
 	}
 	return nil
@@ -40,7 +40,7 @@ func (c addActions) check(x *execution) error {
 	}
 	listed := compilePatterns(c.GetActions()).exact
 	for _, name := range x.schema.Actions() {
-		if !isOwn(name) && listed[FoldCase(name)] == "" {
+		if !IsOwn(name) && listed[FoldCase(name)] == "" {
 			x.warn("a role names %s, which the new catalog lacks; it is denied to everyone until it is added", name)
 		}
 	}

@@ -64,6 +64,9 @@ func (c putPrincipal) privileged(x *execution) string {
 			return how
 		}
 	}
+	if how := x.privilegeOfToken(c.GetId()); old.disabled && !next.disabled && how != "" {
+		return how
+	}
 	mayChangeHalf := old.external != next.external || (old.attributes != next.attributes && x.schema.model.external != nil)
 	if mayChangeHalf && (x.holdsPrivilege(internalKey) || x.holdsPrivilege(externalKey)) {
 		return "grantlog roles depend on who is external"

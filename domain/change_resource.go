@@ -13,6 +13,9 @@ import (
 // maxInheritEntries bounds a resource's `inherit`, which every check below it may read.
 const maxInheritEntries = 64
 
+// maxNewLinks bounds the rows that one command adds to the views, which all tenants wait for.
+const maxNewLinks = MaxChanges * (MaxTreeDepth + 1)
+
 func unknownResource(id string) error {
 	return ErrNotFound.Because("UNKNOWN_RESOURCE", "there is no resource %s; register it with putResource first", id)
 }
@@ -110,11 +113,13 @@ func (c putResource) privileged(x *execution) string {
 
 func (c putResource) check(x *execution) error {
 	old, next := c.preview(x.State)
-	if x.cmd.byUser() && next.creator != old.creator && (old.creator != "" || next.creator != x.actor.Principal) {
-		return ErrDenied.Because("CREATOR_ON_BEHALF", "creator cannot be set on someone's behalf; leave it out")
+	if x.cmd.byUser() && next.creator != old.creator && (old.registered || next.creator != x.actor.Principal) {
+		return ErrDenied.Because("CREATOR_ON_BEHALF", "a user is the creator of what they create, and of nothing else; leave creator out")
 	}
-	if x.asPrincipal(c.GetId()) != nil || (c.GetCreator() == c.GetId() && x.schema.model.types[KindOf(c.GetId())] == nil) {
-		return nameTaken(c.GetId(), "a principal", "registered as a resource")
+	// Or whoever registered a user's id first could keep that user from being disabled.
+	kind := KindOf(c.GetId())
+	if x.schema.model.types[kind] == nil && (x.asPrincipal(c.GetId()) != nil || c.GetCreator() == c.GetId() || (!old.registered && (kind == KindUser || kind == KindGroup))) {
+		return nameTaken(c.GetId(), "a principal's id", "registered as a resource")
 	}
 	if err := cmp.Or(
 		x.schema.checkType(c.GetId()), x.schema.checkScope(old, next), x.checkPrincipalName(c.GetCreator()),
@@ -138,7 +143,11 @@ func (c putResource) check(x *execution) error {
 }
 
 // checkPlace refuses to put id, with all below it, under parent.
-func (s *State) checkPlace(id, parent string) error {
+func (x *execution) checkPlace(id, parent string) error {
+	s := x.State
+	if KindOf(parent) == KindKey {
+		return ErrPrecondition.Because("WRONG_PLACE", "nothing can lie under a key, which must always be free to be revoked; choose another parent")
+	}
 	if !s.Exists(parent) && parent != id {
 		return ErrNotFound.Because("UNKNOWN_PARENT", "there is no resource %s to be the parent of %s; register it first", parent, id)
 	}
@@ -148,6 +157,14 @@ func (s *State) checkPlace(id, parent string) error {
 	}
 	if depth := len(above) + s.height(s.resource(id)); depth > MaxTreeDepth {
 		return ErrInvalid.Because("TOO_DEEP", "under %s, the tree's depth would be %d; the limit is %d", parent, depth, MaxTreeDepth)
+	}
+	for i, node := range append([]string{id}, above...) {
+		if s.resource(node) == nil {
+			x.links += len(above) + 1 - i
+		}
+	}
+	if x.links > maxNewLinks {
+		return ErrInvalid.Because("TOO_LARGE", "the depths of the command's new resources and their new ancestors add up to more than %d; split it", maxNewLinks)
 	}
 	return nil
 }

@@ -29,7 +29,7 @@ func (c putRole) validate() error {
 		); err != nil {
 			return err
 		}
-		if p.GetWhen() != "" && slices.ContainsFunc(p.GetActions(), isOwn) {
+		if p.GetWhen() != "" && slices.ContainsFunc(p.GetActions(), IsOwn) {
 			return errConditionalPrivilege
 		}
 	}
@@ -48,7 +48,7 @@ func (c putRole) resolve(x *execution) {
 func (putRole) needs(*execution) need { return needAdmin }
 
 func (c putRole) privileged(x *execution) string {
-	carries := func(p *pb.Permission) bool { return slices.ContainsFunc(p.GetActions(), isOwn) }
+	carries := func(p *pb.Permission) bool { return slices.ContainsFunc(p.GetActions(), IsOwn) }
 	if x.isPrivileged(c.GetName()) || slices.ContainsFunc(c.GetIncludes(), x.isPrivileged) || slices.ContainsFunc(c.GetPermissions(), carries) {
 		return fmt.Sprintf("the role %q carries grantlog actions", c.GetName())
 	}
@@ -56,7 +56,7 @@ func (c putRole) privileged(x *execution) string {
 }
 
 func refuseBuiltInRole(name string) error {
-	if isOwn(name) {
+	if IsOwn(name) {
 		return ErrDenied.Because("BUILT_IN_ROLE", "%q starts with %q, like the built-in roles, which cannot be edited; choose another name", name, ownPrefix)
 	}
 	return nil

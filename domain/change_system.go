@@ -30,10 +30,38 @@ type registerChain struct {
 }
 
 func (c registerChain) apply(d *draft) error {
-	key := cow.KeyOf(c.GetTenant())
-	chains := d.chains.Get(key)
-	chains.Add(d.owner, cow.KeyOf(c.GetChain()))
-	d.chains.Put(d.owner, key, chains)
+	d.putChain(c.GetTenant(), &pb.ChainHead{Chain: c.GetChain()})
+	return nil
+}
+
+// putChain registers a chain, and moves its archived start forward.
+func (d *draft) putChain(tenant string, start *pb.ChainHead) {
+	chains, key := d.chains.Get(cow.KeyOf(tenant)), cow.KeyOf(start.GetChain())
+	if start.GetIndex() >= chains.Get(key).GetIndex() {
+		chains.Put(d.owner, key, start)
+		d.chains.Put(d.owner, cow.KeyOf(tenant), chains)
+	}
+}
+
+type archiveDecisions struct {
+	systemChange
+	*pb.ArchiveDecisions
+}
+
+func (c archiveDecisions) apply(d *draft) error {
+	for _, head := range c.GetHeads() {
+		d.putChain(c.GetTenant(), head)
+	}
+	return nil
+}
+
+type registerSigner struct {
+	systemChange
+	*pb.RegisterSigner
+}
+
+func (c registerSigner) apply(d *draft) error {
+	d.signers.Add(d.owner, cow.KeyOf(c.GetPublicKey()))
 	return nil
 }
 
@@ -45,3 +73,12 @@ func (s *State) FirstHash(tenant string) []byte { return []byte(s.tenants.Get(co
 
 // Chains returns the decision chains that the system's state has registered for a tenant, sorted.
 func (s *State) Chains(tenant string) []string { return s.chains.Get(cow.KeyOf(tenant)).Names() }
+
+// Archived returns the last archived record of a chain, whose index is 0 if there is none. It is nil for a chain that
+// the system's state has not registered.
+func (s *State) Archived(tenant, chain string) *pb.ChainHead {
+	return s.chains.Get(cow.KeyOf(tenant)).Get(cow.KeyOf(chain))
+}
+
+// Signers returns the public keys that the system's state has registered, sorted.
+func (s *State) Signers() []string { return s.signers.Names() }

@@ -80,7 +80,7 @@ func (c *Command) validateChange(msg *pb.Change) error {
 	switch change := changeOf(msg).(type) {
 	case nil:
 		return ErrInvalid.Because("MISSING_FIELD", "the change is empty; give it one kind, such as grant or putResource")
-	case createKey, registerTenant, registerChain:
+	case createKey, registerTenant, registerChain, registerSigner, archiveDecisions:
 		if !c.Trusted {
 			return ErrInvalid.Because("RESERVED_CHANGE", "only grantlog writes this kind of change; use KeyService or TenantService")
 		}
@@ -110,6 +110,8 @@ type execution struct {
 	outcome Outcome
 	// added are the changes that the model calls for after the current one.
 	added []*pb.Change
+	// links counts, for each new resource, itself and its ancestors.
+	links int
 	// happened holds what the command's own changes did, if the model has a use for that.
 	happened []occasion
 }

@@ -1,6 +1,8 @@
 package domain
 
 import (
+	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -16,6 +18,8 @@ import (
 const (
 	// conditionCostLimit is in CEL's units, of about one operation each.
 	conditionCostLimit = 100_000
+	// searchCostLimit is for all the conditions that one decision meets. Once it is spent, the rest fail.
+	searchCostLimit = 5 * conditionCostLimit
 	// maxCachedConditions bounds the cache only: a condition stays compiled while a grant or a role holds it.
 	maxCachedConditions = 10_000
 )
@@ -39,7 +43,7 @@ func newDialect(variables map[string]*cel.Type, more ...cel.EnvOption) *dialect 
 		// The library versions are pinned because a recorded decision must replay the same in every release.
 		opts := []cel.EnvOption{
 			ext.Strings(ext.StringsVersion(5)), ext.Sets(ext.SetsVersion(0)), cel.OptionalTypes(cel.OptionalTypesVersion(2)),
-			cel.CrossTypeNumericComparisons(true), cel.ASTValidators(cel.ValidateRegexLiterals(),
+			cel.ParserRecursionLimit(maxConditionDepth), cel.CrossTypeNumericComparisons(true), cel.ASTValidators(cel.ValidateRegexLiterals(),
 				cel.ValidateTimestampLiterals(), cel.ValidateDurationLiterals()),
 		}
 		for name, typ := range variables {
@@ -83,7 +87,13 @@ func (d *dialect) compile(source string) (compiled, error) {
 	if err != nil {
 		return compiled{}, err
 	}
-	ast, issues := env.Compile(source)
+	ast, issues := env.Parse(source)
+	if issues.Err() == nil {
+		if err := screen(ast.NativeRep().Expr()); err != nil {
+			return compiled{}, err
+		}
+		ast, issues = env.Check(ast)
+	}
 	if issues.Err() != nil {
 		first := issues.Errors()[0]
 		message := strings.TrimSuffix(first.Message, " (in container '')")
@@ -112,18 +122,25 @@ func (d *dialect) validateAs(want *cel.Type, field, source string) error {
 	return nil
 }
 
-func (c *condition) value(vars variables) (ref.Val, error) {
+// value evaluates the condition, and adds its cost to spent unless that is nil.
+func (c *condition) value(vars variables, spent *uint64) (ref.Val, error) {
 	compiled, err := c.compile()
 	if err != nil {
 		return nil, err
 	}
-	v, _, err := compiled.program.Eval(vars)
+	if spent != nil && *spent > searchCostLimit {
+		return nil, errors.New("the conditions before it cost too much")
+	}
+	v, details, err := compiled.program.Eval(vars)
+	if spent != nil {
+		*spent += *cmp.Or(details.ActualCost(), new(uint64(conditionCostLimit)))
+	}
 	return v, err
 }
 
 // holds evaluates the condition. On an error, the caller must choose the answer that gives less access.
-func (c *condition) holds(vars variables) (bool, error) {
-	v, err := c.value(vars)
+func (c *condition) holds(vars variables, spent *uint64) (bool, error) {
+	v, err := c.value(vars, spent)
 	if err != nil {
 		return false, err
 	}

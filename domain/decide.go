@@ -30,6 +30,15 @@ type Request struct {
 	overPrincipal bool
 }
 
+// RequestOf returns the question of a recorded check, if Decide answered it.
+func RequestOf(d *pb.Decision) (r Request, decided bool) {
+	return Request{
+		Identity: Identity{Principal: d.GetPrincipal(), Claims: d.GetClaims(), Verified: d.GetClaimsVerified()},
+		Action:   d.GetAction(), Resource: d.GetResource(), Now: d.GetNow().AsTime(),
+		Context: d.GetContext(), ResourceAttributes: d.GetResourceAttributes(), ActionAttributes: d.GetActionAttributes(),
+	}, d.GetKind() == pb.DecisionKind_DECISION_KIND_CHECK && d.GetReason() < pb.Reason_REASON_BAD_CREDENTIAL
+}
+
 // Validate refuses a malformed request.
 func (r *Request) Validate() error {
 	return cmp.Or(
@@ -76,6 +85,8 @@ type evaluation struct {
 	context *structpb.Struct
 	asked   target
 	gate    target
+	// spent is the cost of the conditions in the current pass over the holdings.
+	spent uint64
 }
 
 func (e *evaluation) prepare(s *State, r *Request) {

@@ -74,7 +74,7 @@ func (e effect) changeFor(s *scene) (*pb.Change, error) {
 		return nil, err
 	}
 	change, err := e.fill(func(field, expression string) (string, error) {
-		v, err := changeConditions.get(expression).value(s.variable)
+		v, err := changeConditions.get(expression).value(s.variable, nil)
 		text, ok := v.(types.String)
 		if !ok {
 			return "", cmp.Or(err, fmt.Errorf("its %s is not text", field))

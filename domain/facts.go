@@ -48,6 +48,7 @@ func (f *Facts) AddMember(m *pb.MemberRecord) {
 func (f *Facts) AddResource(stored *pb.Resource) {
 	r := f.d.copyResource(stored.GetId())
 	r.registered, r.personal, r.public, r.hidden = stored.GetRegistered(), stored.GetPersonal(), stored.GetPublic(), stored.GetHidden()
+	r.granted = stored.GetListed() && !stored.GetRegistered()
 	if len(stored.GetInherit()) > 0 || stored.GetAttributes() != nil {
 		detail := r.editDetail()
 		detail.inherit, detail.attributes = stored.GetInherit(), stored.GetAttributes()

@@ -32,7 +32,7 @@ var noTerms grantTerms
 
 // roleUse indexes the grants of one role.
 type roleUse struct {
-	grants int
+	grants, conditional int
 	// onRoot are the principals that have it, or are denied it, on the root.
 	onRoot cow.Set
 }
@@ -124,7 +124,9 @@ func (d *draft) setGrants(resourceID, principalID string, list []*grant) {
 		for g := range first.all() {
 			key := cow.KeyOf(g.role)
 			use := d.roleUses.Get(key)
-			use.grants += by
+			if use.grants += by; g.terms.when != nil {
+				use.conditional += by
+			}
 			if resourceID == Root {
 				index(&use.onRoot, d.owner, p.key)
 			}

@@ -36,6 +36,7 @@ const (
 
 // The kinds of principal that grantlog treats specially.
 const (
+	KindUser    = "user"
 	KindGroup   = "group"
 	KindKey     = "key"
 	KindBuiltIn = "all"

@@ -4,6 +4,8 @@ import (
 	"maps"
 	"slices"
 
+	"google.golang.org/protobuf/proto"
+
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -12,7 +14,8 @@ var occasionKinds = []string{
 	"putRole", "deleteRole", "addActions", "setScopePolicy", "setOption",
 	"putPrincipal", "deletePrincipal", "addMember", "removeMember",
 	"createResource", "updateResource", "moveResource", "setInherit", "setPersonal", "setPublic", "deleteResource",
-	"addReference", "removeReference", "grant", "revoke", "deny", "revokeDeny", "createKey", "revokeKey", "listKeys",
+	"addReference", "removeReference", "grant", "revoke", "deny", "revokeDeny", "setCondition",
+	"createKey", "revokeKey", "listKeys",
 }
 
 // An occasion is one thing that a change does, as the model sees it. Names that do not apply are empty.
@@ -39,9 +42,7 @@ func (s *State) occasions(msg *pb.Change) []occasion {
 	case deleteRole:
 		o.role = c.GetName()
 	case putGrant:
-		if o.role = c.GetRole(); c.GetDeny() {
-			o.kind = "deny"
-		}
+		return c.occasions(s, o)
 	case revoke:
 		if o.role = c.GetRole(); c.GetDeny() {
 			o.kind = "revokeDeny"
@@ -52,6 +53,29 @@ func (s *State) occasions(msg *pb.Change) []occasion {
 		return c.occasions(s, o)
 	}
 	return []occasion{o}
+}
+
+// occasions counts a grant that replaces other terms as a revocation too: with a past expiry, it is one.
+func (c putGrant) occasions(s *State, o occasion) []occasion {
+	kinds := []string{"grant", "revoke"}
+	if o.role = c.GetRole(); c.GetDeny() {
+		kinds = []string{"deny", "revokeDeny"}
+	}
+	replaces := false
+	for old := range s.grantsOf(o.principal, o.resource).all() {
+		replaces = replaces || (compareGrants(old, newGrant(c.Grant, nil)) == 0 && !proto.Equal(old.proto(o.principal, o.resource), c.Grant))
+	}
+	if !replaces {
+		kinds = kinds[:1]
+	}
+	if c.GetWhen() != "" {
+		kinds = append(kinds, "setCondition")
+	}
+	var all []occasion
+	for _, o.kind = range kinds {
+		all = append(all, o)
+	}
+	return all
 }
 
 func (c putResource) occasions(s *State, o occasion) []occasion {

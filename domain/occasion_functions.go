@@ -28,6 +28,9 @@ func sceneFunctions() []cel.EnvOption {
 	return slices.Concat(
 		sceneFunction("can", 2, cel.BoolType, func(s *scene, args []string) ref.Val { return types.Bool(s.can(args[0], args[1])) }),
 		sceneFunction("known", 1, cel.BoolType, func(s *scene, args []string) ref.Val { return types.Bool(s.exists(args[0])) }),
+		sceneFunction("registered", 1, cel.BoolType, func(s *scene, args []string) ref.Val {
+			return types.Bool(s.exists(args[0]) && s.x.resource(args[0]).isRegistered())
+		}),
 		sceneFunction("granted", 1, cel.BoolType, func(s *scene, args []string) ref.Val { return types.Bool(s.granted(args[0])) }),
 		sceneFunction("rank", 1, cel.IntType, func(s *scene, args []string) ref.Val { return types.Int(s.x.schema.model.rank(args[0])) }),
 		[]cel.EnvOption{cel.Function("inherits", cel.Overload("inherits", []*cel.Type{inheritEntries, cel.StringType}, cel.BoolType, cel.BinaryBinding(celInherits)))},

@@ -18,7 +18,8 @@ var changeConditions = newDialect(declare(
 	map[string]*cel.Type{
 		"kind": cel.StringType, "change": jsonObject, "group": cel.StringType, "role": cel.StringType, "to": cel.StringType,
 		"actor.user": cel.BoolType, "principal.kind": cel.StringType, "principal.known": cel.BoolType, "principal.registered": cel.BoolType,
-		"resource.id": cel.StringType, "resource.type": cel.StringType, "resource.stored": cel.BoolType,
+		"principal.deleted": cel.BoolType,
+		"resource.id":       cel.StringType, "resource.type": cel.StringType, "resource.stored": cel.BoolType,
 		"key.kind": cel.StringType, "key.owner": cel.StringType, "options": jsonObject, "now": cel.TimestampType,
 		sceneVariable: cel.DynType,
 	},
@@ -65,7 +66,7 @@ func (s *scene) holds(c *condition) (bool, error) {
 	if c == nil {
 		return true, nil
 	}
-	return c.holds(s.variable)
+	return c.holds(s.variable, nil)
 }
 
 // applies reports whether a guard, an effect or a warning is for this scene.
@@ -110,6 +111,8 @@ func (s *scene) principalField(name string) any {
 		return KindOf(s.principal)
 	case "known":
 		return record.known()
+	case "deleted":
+		return record != nil && record.deleted
 	case "registered":
 		return record.known() && record.registered
 	}

@@ -78,4 +78,5 @@ func (w wildcard) overlaps(v wildcard) bool {
 	return (strings.HasPrefix(a, b) || strings.HasPrefix(b, a)) && (strings.HasSuffix(y, z) || strings.HasSuffix(z, y))
 }
 
-func isOwn(name string) bool { return strings.HasPrefix(FoldCase(name), ownPrefix) }
+// IsOwn reports whether an action or a role is one of those that govern grantlog itself.
+func IsOwn(name string) bool { return strings.HasPrefix(FoldCase(name), ownPrefix) }

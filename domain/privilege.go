@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"cmp"
 	"fmt"
 	"maps"
 
@@ -57,8 +58,24 @@ func (s *State) privilegeThrough(id string) string {
 func (s *State) privilegeOfRebirth(ids ...string) string {
 	for _, id := range ids {
 		if p := s.principal(id); p != nil && p.deleted {
-			if how := s.privilegeThrough(id); how != "" {
+			if how := cmp.Or(s.privilegeThrough(id), s.privilegeOfToken(id)); how != "" {
 				return how
+			}
+		}
+	}
+	return ""
+}
+
+// privilegeOfToken is for letting a user in again, whose token may name any group. Stopping a user is not held back by
+// this, or nobody but an admin could ever do it.
+func (s *State) privilegeOfToken(id string) string {
+	if s.schema.issuer == nil || KindOf(id) != KindUser {
+		return ""
+	}
+	for _, r := range s.privilegedRoles() {
+		for holder := range s.roleUses.Get(cow.KeyOf(r.def.GetName())).onRoot.All() {
+			if KindOf(holder.String()) == KindGroup {
+				return fmt.Sprintf("the token of %s may name %s, which holds a grantlog role", id, holder)
 			}
 		}
 	}

@@ -70,6 +70,7 @@ type holding struct {
 
 // eachHolding visits holdings, nearest first, until visit returns false.
 func (e *evaluation) eachHolding(t *target, visit func(holding) bool) {
+	e.spent = 0
 	for depth, r := range t.chain {
 		if r.grants.Empty() {
 			continue
@@ -153,7 +154,7 @@ func (e *evaluation) satisfied(t *target, c *condition, deny bool) (bool, error)
 	if t.action.own {
 		return deny, nil
 	}
-	holds, err := c.holds(e.variables(t))
+	holds, err := c.holds(e.variables(t), &e.spent)
 	if err != nil {
 		return deny, err
 	}

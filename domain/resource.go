@@ -14,9 +14,11 @@ type resource struct {
 	parent                               cow.Key
 	grants                               cow.Map[*grant]
 	registered, personal, public, hidden bool
-	detail                               *resourceDetail
-	creator                              string
-	children                             cow.Set
+	// granted means that it has grants which this state, made from Facts, may lack.
+	granted  bool
+	detail   *resourceDetail
+	creator  string
+	children cow.Set
 }
 
 // resourceDetail holds what most resources lack.
@@ -44,7 +46,7 @@ func (r *resource) editDetail() *resourceDetail {
 func (r *resource) isRegistered() bool { return r != nil && r.registered }
 
 // listed reports whether lists show the resource.
-func (r *resource) listed() bool { return r != nil && (r.registered || !r.grants.Empty()) }
+func (r *resource) listed() bool { return r != nil && (r.registered || r.granted || !r.grants.Empty()) }
 
 func (s *State) resource(id string) *resource { return s.resources.Get(cow.KeyOf(id)) }
 
@@ -236,7 +238,7 @@ func (s *State) Resource(id string) *pb.Resource {
 		return nil
 	}
 	return &pb.Resource{
-		Id: r.id, Parent: r.parent.String(), Registered: r.registered, Creator: r.creator,
+		Id: r.id, Parent: r.parent.String(), Registered: r.registered, Listed: r.listed(), Creator: r.creator,
 		Personal: r.personal, Public: r.public, Hidden: r.hidden,
 		Inherit: r.details().inherit, Attributes: r.details().attributes, References: r.details().references.Names(),
 	}

@@ -61,7 +61,7 @@ func compileBlocks(def *pb.Role) []*block {
 			actions:    compilePatterns(p.GetActions()),
 			notActions: compilePatterns(p.GetNotActions()),
 			when:       accessConditions.get(p.GetWhen()),
-			privileged: slices.ContainsFunc(p.GetActions(), isOwn),
+			privileged: slices.ContainsFunc(p.GetActions(), IsOwn),
 		})
 	}
 	return blocks

@@ -29,8 +29,9 @@ type Schema struct {
 	options *structpb.Struct
 	issuer  *pb.Issuer
 
-	// actions and required are computed on first use.
+	// These are computed on first use. actionSet holds the actions in lower case.
 	actions, required func() []string
+	actionSet         func() map[string]bool
 }
 
 var baseSchema = func() *Schema {
@@ -47,6 +48,13 @@ func (d *draft) editSchema() *Schema {
 	s := *d.schema
 	s.revision = d.revision
 	s.actions = sync.OnceValue(s.namedActions)
+	s.actionSet = sync.OnceValue(func() map[string]bool {
+		set := map[string]bool{}
+		for _, name := range s.actions() {
+			set[FoldCase(name)] = true
+		}
+		return set
+	})
 	s.required = sync.OnceValue(s.requiredRoles)
 	d.schema = &s
 	return &s
@@ -101,7 +109,7 @@ func IncludedFirst(defs []*pb.Role) []*pb.Role {
 func (s *Schema) Proto() *pb.Schema {
 	out := &pb.Schema{Model: s.model.def, Issuer: s.issuer}
 	for _, def := range s.Roles() {
-		if !isOwn(def.GetName()) {
+		if !IsOwn(def.GetName()) {
 			out.Roles = append(out.Roles, def)
 		}
 	}

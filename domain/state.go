@@ -28,7 +28,8 @@ type State struct {
 
 	// The system's state only.
 	tenants cow.Map[string]
-	chains  cow.Map[cow.Set]
+	chains  cow.Map[cow.Map[*pb.ChainHead]]
+	signers cow.Set
 }
 
 var empty = func() *State {

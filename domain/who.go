@@ -67,7 +67,7 @@ func (w *who) resolve(s *State, id Identity, now time.Time) {
 	}
 	w.addBuiltInGroups(kind, id.Verified)
 	for _, name := range id.Claims.GetRoles() {
-		if name = s.schema.RoleName(name); !isOwn(name) && s.schema.role(name) != nil && s.schema.mayGrant(name, w.id, Root) {
+		if name = s.schema.RoleName(name); !IsOwn(name) && s.schema.role(name) != nil && s.schema.mayGrant(name, w.id, Root) {
 			w.claimed = append(w.claimed, &grant{role: name, terms: &noTerms})
 		}
 	}
@@ -157,7 +157,7 @@ func (w *who) isExternal(verified bool) bool {
 			return verified
 		}
 		return w.attributes()
-	})
+	}, nil)
 	return external || err != nil
 }
 

@@ -32,6 +32,10 @@ func TestChecksListsSQLAndThePastAgreeWithTheOracle(t *testing.T) {
 			compareChecks(d, n, m, seen)
 			compareLists(d, n, m)
 		}
+		if replayed := replay(rt, exportTo(rt, n, t.TempDir(), nil)); replayed.Same == 0 || replayed.Different+replayed.Skipped > 0 {
+			rt.Fatalf("the replay gave %+v", replayed)
+		}
+		same(rt, "faults", verifyLive(rt, n, ""), nil)
 	})
 	t.Log(seen)
 	if len(seen) < 7 {

@@ -56,6 +56,7 @@ func TestBadInputIsNamedAndLeavesNoTrace(t *testing.T) {
 			changes(`{"putResource":{"id":"/a/../b"}}`):                                                                  "segment",
 			changes(`{"grant":{"principal":"user:a","role":"viewer","resource":"/","expireAt":"2030-01-01T00:00:00Z"}}`): `unknown field \"expireAt\"`,
 			changes(`{"grant":{"principal":"user:a","role":"viewer","resource":"/","when":"1 +"}}`):                      "not a valid condition",
+			changes(repeated(40, `{"putResource":{"id":"/THIS`+strings.Repeat("/a", 63)+`"}}`)):                          "add up to",
 			changes(`{}`): "the change is empty",
 			changes(``):   "changes is empty",
 		},

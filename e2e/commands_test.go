@@ -116,13 +116,14 @@ func TestTheRulesHoldOnEveryPath(t *testing.T) {
 		"GRANT_ON_PERSONAL": {`grant: {principal: user:ada, role: owner, resource: doc:own}`},
 		"SCOPE_POLICY":      {`putResource: {id: doc:top, public: true}`},
 		"BUILT_IN_ROLE":     {`putRole: {name: grantlog.checker}`, `deleteRole: {name: grantlog.admin}`},
-		"NAME_TAKEN":        {`putResource: {id: user:ada}`, `putPrincipal: {id: doc:top}`},
+		"NAME_TAKEN":        {`putResource: {id: user:ada}`, `putResource: {id: user:unknown}`, `putPrincipal: {id: doc:top}`},
 	} {
 		for _, change := range changes {
 			n.Refuses(cause, "[%s]", change)
 		}
 	}
 	admin := n.NewKey("grantlog.admin")
+	admin.Refuses("WRONG_PLACE", `[putResource: {id: doc:pin, parent: %q}]`, admin.Principal)
 	for _, change := range []string{`revoke: {principal: %q, role: grantlog.admin, resource: /}`, `revokeKey: {principal: %q}`, `putPrincipal: {id: %q, disabled: true}`} {
 		admin.Refuses("LOCKOUT", "[%s]", fmt.Sprintf(change, admin.Principal))
 	}

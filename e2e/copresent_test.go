@@ -77,6 +77,10 @@ func TestCoPresentsMatrix(t *testing.T) {
 		{"invite as a participant", "yyyyy", invite("user:far", "conversation:joined")},
 		{"invite otherwise", "nnnnn", invite("user:ME", "conversation:closed")},
 		{"take over a conversation", "nnnnn", `putResource: {id: conversation:closed, parent: space:joined}`},
+		{"evict by granting again", "nnnnn", `grant: {principal: user:near, role: participant, resource: conversation:joined}, grant: {principal: user:near, role: participant, resource: conversation:joined, expiresAt: 2001-01-01}`},
+		{"write a condition", "nnnnn", `grant: {principal: user:near, role: participant, resource: conversation:joined, when: "true"}`},
+		{"bring back a group", "ynnnn", `putPrincipal: {id: group:new}, deletePrincipal: {id: group:new}, putPrincipal: {id: group:new}`},
+		{"narrow a rung to the root", "nnnnn", `grant: {principal: user:near, role: user, resource: /, thisOnly: true}`},
 		{"use speech to text", "yyyyn", "stt.use /"},
 	}
 	for _, action := range []string{"view", "read", "post"} {

@@ -1,9 +1,13 @@
 package e2e
 
 import (
+	"crypto/rand"
+	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 
@@ -11,6 +15,7 @@ import (
 	ts "github.com/grantlog/grantlog/internal/testserver"
 	"github.com/grantlog/grantlog/internal/textfile"
 	"github.com/grantlog/grantlog/presets"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
 func docPage(t *testing.T, name string) string {
@@ -73,6 +78,74 @@ func TestEveryLinkInTheDocsLeadsToAFile(t *testing.T) {
 			if _, err := os.Stat(filepath.Join(filepath.Dir(path), link[1])); err != nil {
 				t.Errorf("%s: %v", path, err)
 			}
+		}
+	}
+}
+
+// runConsole runs each "$ " line of some blocks in a shell, and requires each line under it somewhere in its output.
+// There, … stands for any text, and a run of spaces for any other.
+func runConsole(t *testing.T, blocks []string, env ...string) {
+	dir, binary := t.TempDir(), ts.Binary(t)
+	for _, step := range strings.Split("\n"+strings.Join(blocks, ""), "\n$ ")[1:] {
+		command, expected, _ := strings.Cut(step, "\n")
+		shell := exec.Command("sh", "-c", command)
+		shell.Dir, shell.Env = dir, append(append(binary.Env, env...), "PATH="+filepath.Dir(binary.Path)+":"+os.Getenv("PATH"))
+		out, _ := shell.CombinedOutput() // The exit code is read below.
+		if shell.ProcessState.ExitCode() > 1 {
+			t.Fatalf("%s: %s", command, out)
+		}
+		for line := range strings.Lines(expected) {
+			pattern := strings.NewReplacer(" ", " +", "…", ".*").Replace(regexp.QuoteMeta(strings.Join(strings.Fields(line), " ")))
+			if !regexp.MustCompile(pattern).Match(out) {
+				t.Errorf("%s: the output lacks %q:\n%s", command, line, out)
+			}
+		}
+	}
+}
+
+// startDemo runs the demo until the test ends, with its tour, and returns the operator's view of it.
+func startDemo(t *testing.T) (n ts.Tenant, printed string) {
+	cmd, output := ts.Binary(t, "demo", "--listen", ts.AnyPort), new(ts.Buffer)
+	cmd.Stdout, cmd.Stderr = output, output
+	ts.Must(t, cmd.Start())
+	t.Cleanup(func() {
+		ts.Must(t, cmd.Process.Signal(os.Interrupt))
+		ts.Must(t, cmd.Wait())
+	})
+	ts.Eventually(t, func() error {
+		return unless(strings.Contains(output.String(), "Serving on"), "the demo says: %s", output)
+	})
+	settings := regexp.MustCompile(`GRANTLOG_SERVER=(\S+) GRANTLOG_KEY="(\S+)"`).FindStringSubmatch(output.String())
+	return ts.Tenant{Endpoint: ts.Dial(t, settings[1], settings[2]), Name: "demo"}, output.String()
+}
+
+func TestTheAuditorsGuideWorksOnTheDemo(t *testing.T) {
+	n, _ := startDemo(t)
+	// The key is one more event than the guide's reader has.
+	blocks := each(docBlocks(t, "auditing.md", "console"), func(block string) string { return strings.ReplaceAll(block, "8 events", "9 events") })
+	runConsole(t, blocks, "GRANTLOG_SERVER="+n.URL, "GRANTLOG_KEY="+n.NewKey("grantlog.auditor").Key)
+}
+
+func TestTheDocumentedSQLRoleReadsTheViewsAndNothingElse(t *testing.T) {
+	server := ts.Start(t)
+	n := ts.Tenant{Endpoint: server.Endpoint, Name: "acme"}
+	get(n.Tenants.CreateTenant(ctx, &pb.CreateTenantRequest{Tenant: n.Name}))(t)
+	n.Apply(`[%s, putResource: {id: doc:1}, grant: {principal: user:ada, role: viewer, resource: /}]`, viewer)
+	n.Apply(`[deletePrincipal: {id: user:ada}]`)
+	n.Revision()
+	sql, blocks := server.SQL(), docBlocks(t, "sql.md", "sql")
+	role := slices.IndexFunc(blocks, func(block string) bool { return strings.HasPrefix(block, "CREATE ROLE grantlog_auditor") })
+	get(sql.Exec(ctx, strings.ReplaceAll(blocks[role]+"SET ROLE grantlog_auditor", "grantlog_auditor", "auditor_"+rand.Text()[:8])))(t)
+	same(t, "the past", ts.Column[string](t, sql, "SELECT q::text FROM ("+strings.TrimSuffix(blocks[role+1], ";\n")+") q"), []string{"(user:ada,read)"})
+	same(t, "now", ts.Column[string](t, sql, "SELECT principal FROM grantlog.effective_permissions UNION SELECT principal FROM grantlog.allowed"), nil)
+	for query, want := range map[string]string{
+		"TABLE grantlog_internal.page_key":                        "permission denied",
+		"DELETE FROM grantlog_internal.grants":                    "permission denied",
+		"SELECT grantlog.effective_permissions_at('acme', 4)":     "no revision 4",
+		"SELECT grantlog.effective_permissions_at('acme', now())": "do not have",
+	} {
+		if _, err := sql.Exec(ctx, query); !strings.Contains(fmt.Sprint(err), want) {
+			t.Errorf("%s: got %v, want %s", query, err, want)
 		}
 	}
 }

@@ -63,7 +63,7 @@ func (a arena) access(t fataler) (held []string) {
 
 func (a arena) attempt(d dice, roles []string) string {
 	anywhere := slices.Concat(a.theirs, a.fresh, a.fresh)
-	who, role, here, there := d.of(a.people...), d.of(roles...), d.of(anywhere...), d.of(anywhere...)
+	who, role, here, there := d.of(a.people...), d.of(roles...), d.of(slices.Concat(a.theirs, a.fresh)...), d.of(anywhere...)
 	fields := []string{
 		"", "personal: true", "personal: false", "public: true", "hidden: false", fmt.Sprintf("parent: %q", there), fmt.Sprintf("creator: %q", who),
 		`inherit: {"*": true}`, `inherit: {"*": false}`, "attributes: {groups: []}", "", "",
@@ -91,11 +91,12 @@ func TestAnUnprivilegedUserWidensNobodysAccessToWhatTheyDidNotCreate(t *testing.
 			rapid.Check(t, func(rt *rapid.T) {
 				d, a := dice{rt}, arenaFor(t, server, preset)
 				roles := each(get(a.Directory.ListRoles(ctx, &pb.ListRolesRequest{Tenant: a.Name}))(rt).GetRoles(), (*pb.Role).GetName)
+				roles = append(slices.DeleteFunc(roles, func(name string) bool { return strings.HasPrefix(name, "grantlog.") }), "grantlog.writer")
 				before, delegate := a.access(rt), a.NewKey("grantlog.delegate", "grantlog.writer")
 				if a.opening != "" {
 					delegate.Apply(`{onBehalfOf: user:mallory, changes: [%s]}`, a.opening)
 				}
-				for range 60 {
+				for range 150 {
 					// Most are refused, and what matters is what the others leave.
 					_, _ = delegate.Try(`{onBehalfOf: user:mallory, changes: [%s]}`, a.attempt(d, roles))
 				}

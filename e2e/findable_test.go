@@ -81,6 +81,7 @@ func TestFindablesMatrices(t *testing.T) {
 		{"a personal prompt", "yyyn", `putResource: {id: prompt:new, personal: true, parent: page:p}`},
 		{"a personal prompt in another's page", "ynnn", `putResource: {id: prompt:new, personal: true, parent: page:theirs}`},
 		{"refer to what one cannot read", "ynnn", `putResource: {id: prompt:new, personal: true}, addReference: {from: prompt:new, to: chat:theirs}`},
+		{"pin a user", "nnnn", `putResource: {id: prompt:new, personal: true, parent: user:other}`},
 		{"a path", "nnnn", `putResource: {id: /path}`},
 	}
 	testMatrix(t, findable(t, ts.Start(t)), []string{"admin", "manager", "user", "stranger"}, rows)
@@ -94,14 +95,16 @@ func TestOnlyAnOwnerMakesAFindableEntityPublicAndThatNeverGivesWrite(t *testing.
 		{"publish", "ynn", `putResource: {id: page:theirs, public: true}`},
 		{"publish beside an edit", "ynn", `putResource: {id: page:theirs, public: true, attributes: {title: t}}`},
 	})
-	n.Apply(`[putResource: {id: page:theirs, public: true}]`)
+	n.Apply(`[putResource: {id: prompt:orphan, creator: user:gone}, deletePrincipal: {id: user:gone}, putResource: {id: page:theirs, public: true}]`)
+	n.Refuses("CREATOR_ON_BEHALF", `{onBehalfOf: user:manager, changes: [putResource: {id: prompt:orphan, personal: true}]}`)
 	n.Allows("user:manager read page:theirs", "user:user edit page:theirs")
 	n.Denies("user:manager edit page:theirs", "user:manager read chat:theirs", "user:stranger read page:theirs")
 }
 
 func TestFindablesFourScopeExamplesImportAndHold(t *testing.T) {
 	const (
-		types     = "prompt group flow flowGroup page chat connection generic aiModelEndpoint aiSearchEndpoint mcpServer aiToolProvider"
+		everyday  = "prompt group flow flowGroup page chat connection generic"
+		types     = everyday + " aiModelEndpoint aiSearchEndpoint mcpServer aiToolProvider"
 		overrides = `"prompt": {"allowPersonal": true}, "group": {"allowPersonal": true}`
 	)
 	n := findable(t, ts.Start(t))
@@ -112,7 +115,7 @@ func TestFindablesFourScopeExamplesImportAndHold(t *testing.T) {
 	}{
 		{"false", overrides, "prompt group", ""},
 		{"true", "", types, ""},
-		{`true, "allowPublic": true`, "", types, types[:strings.Index(types, " ai")]},
+		{`true, "allowPublic": true`, "", types, everyday},
 		{"false", overrides + `, "flow": {"allowPersonal": true}, "chat": {"allowPersonal": true, "allowPublic": true}`, "prompt group flow chat", "chat"},
 	} {
 		cmd := ts.Binary(t, "import", "findable-settings", "-", "--server", n.URL, "--key", n.Key)

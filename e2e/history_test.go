@@ -64,7 +64,7 @@ func (d dice) moment(n int) *timestamppb.Timestamp {
 	if !d.oneIn(n) {
 		return nil
 	}
-	ahead := []time.Duration{10 * time.Millisecond, 40 * time.Millisecond, 150 * time.Millisecond, -time.Hour, time.Hour}[d.below(5)]
+	ahead := []time.Duration{5 * time.Millisecond, 20 * time.Millisecond, 80 * time.Millisecond, -time.Hour, time.Hour}[d.below(5)]
 	return timestamppb.New(time.Now().Add(ahead).Truncate(time.Microsecond))
 }
 
@@ -107,7 +107,7 @@ func (d dice) resource() *pb.Change {
 func (d dice) grant() *pb.Change {
 	return &pb.Change{Kind: &pb.Change_Grant{Grant: &pb.Grant{
 		Principal: d.of(someHolders...), Role: d.of(someRoles...), Resource: d.of(append(someResources, "/", "/")...), Deny: d.oneIn(6),
-		ThisOnly: d.oneIn(6), NotBefore: d.moment(8), ExpiresAt: d.moment(4), When: d.condition(), Source: d.of("", "", "sync"),
+		ThisOnly: d.oneIn(6), NotBefore: d.moment(5), ExpiresAt: d.moment(3), When: d.condition(), Source: d.of("", "", "sync"),
 	}}}
 }
 

@@ -105,6 +105,9 @@ func TestAtlasUsersManageKeysByTheirPermissions(t *testing.T) {
 			t.Errorf("%s: got %v", what, err)
 		}
 	}
+	for _, role := range []string{`name: Servicedesk, includes: [crawler_admin]`, `name: Servicedesk, permissions: [{actions: ["Crawler.*"]}]`, `name: read_key`} {
+		admin.Refuses("GUARD", `[putRole: {%s}]`, role)
+	}
 	hers, his, crawler := get(mint(ada, "read"))(t), get(mint(bo, "read"))(t), get(mint(admin, "crawler", ingest))(t)
 	if !strings.HasPrefix(hers.Secret, "fgr_") || !strings.HasPrefix(crawler.Secret, "fgc_") {
 		t.Errorf("got %.4s and %.4s", hers.Secret, crawler.Secret)

@@ -3,6 +3,7 @@ package e2e
 import (
 	"context"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -62,6 +63,15 @@ var rights = []struct{ method, request, may string }{
 	{"ListStoredResources", "", checkers},
 	{"ListEvents", "", auditors},
 	{"ListDecisions", "", auditors},
+	{"DiffAccess", "", auditors},
+	{"DiffAccess", "from: {revision: 1}", auditors},
+	{"GetTimeline", aQuestion, auditors},
+	{"Watch", "", auditors},
+	{"Report", "kind: denials", auditors},
+	{"GetCheckpoint", "", auditors},
+	{"Export", "", auditors},
+	{"Verify", "", auditors},
+	{"TrimDecisions", "checkpoint: CHECKPOINT", "operator"},
 	{"CreateKey", "name: k", admins},
 	{"RevokeKey", "principal: key:absent", admins},
 	{"ListKeys", "", admins},
@@ -100,9 +110,11 @@ func TestEveryCallAgainstEveryRole(t *testing.T) {
 	for _, role := range []string{"checker", "auditor", "writer", "delegate", "admin"} {
 		keys[role] = n.NewKey("grantlog." + role).Key
 	}
+	checkpoint := get(n.Proof.GetCheckpoint(ctx, &pb.GetCheckpointRequest{Tenant: n.Name}))(t).GetCheckpoint()
 	all, untested := methods(), methods()
 	for _, row := range rights {
 		delete(untested, row.method)
+		row.request = strings.ReplaceAll(row.request, "CHECKPOINT", strconv.Quote(checkpoint))
 		for who, key := range keys {
 			want := connect.CodePermissionDenied.String()
 			if slices.Contains(strings.Fields(row.may), who) {
@@ -145,6 +157,8 @@ func TestAKeyStopsWorkingWhenItEnds(t *testing.T) {
 	if refused(t, "an expired key", ask(brief), "KEY_EXPIRED"); time.Now().Before(end) {
 		t.Error("the key ended early")
 	}
+
+	n.Denies(get(n.Directory.ListStoredPrincipals(ctx, &pb.ListStoredPrincipalsRequest{Tenant: n.Name}))(t).GetPrincipals()[0].GetId() + " grantlog.check /")
 
 	keys := get(n.Keys.ListKeys(ctx, &pb.ListKeysRequest{Tenant: n.Name}))(t).GetKeys()
 	if len(keys) != 3 || slices.ContainsFunc(keys, func(k *pb.KeyRecord) bool {

@@ -114,6 +114,11 @@ func TestAUserAsksAboutThemselvesAndSendsCommandsUnderTheGuards(t *testing.T) {
 	// A group from a verified token confers grantlog's actions. The same claim, passed on by a caller, does not.
 	n.With(issuer.Token("cy", ts.Claims{"groups": []string{"audit"}})).Events("")
 	n.Denies("user:cy grantlog.audit / claims: {groups: [group:audit]}")
+	writer := n.NewKey("grantlog.writer")
+	writer.Apply(`[putPrincipal: {id: user:cy, disabled: true}, putPrincipal: {id: user:dee}, deletePrincipal: {id: user:dee}]`)
+	writer.Refuses("ADMIN_ONLY", `[putPrincipal: {id: user:cy, disabled: false}]`)
+	writer.Refuses("ADMIN_ONLY", `[putPrincipal: {id: user:dee}]`)
+	same(t, "people that a user lists", get(ada.Access.ListResources(ctx, &pb.ListResourcesRequest{Tenant: n.Name, Action: "read", Type: "user"}))(t).GetResources(), nil)
 }
 
 func TestAnOpenServerAnswersLocalProgramsButNoWebPage(t *testing.T) {

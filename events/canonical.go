@@ -90,6 +90,8 @@ func fieldsOf(d protoreflect.MessageDescriptor) []protoreflect.FieldDescriptor {
 	return fields
 }
 
+func (c *canonical) record(r Record) { c.message(r.ProtoReflect()) }
+
 func (c *canonical) message(m protoreflect.Message) {
 	c.unknown = c.unknown || len(m.GetUnknown()) > 0
 	switch v := m.Interface().(type) {

@@ -33,7 +33,7 @@ var canonicals = sync.Pool{New: func() any { return new(canonical) }}
 func encode(r Record) *canonical {
 	c := canonicals.Get().(*canonical)
 	c.reset()
-	c.message(r.ProtoReflect())
+	c.record(r)
 	return c
 }
 

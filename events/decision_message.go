@@ -62,7 +62,7 @@ func splitDecisions(message []byte) (format uint64, records [][]byte, err error)
 // verify them.
 func EachDecision(m Message, visit func(d *pb.Decision, encoded []byte) error) error {
 	damaged := func(err error) error {
-		return fmt.Errorf("message %d of %s is damaged: %w", m.Sequence, DecisionStream, err)
+		return &DamageError{fmt.Errorf("message %d of %s is damaged: %w", m.Sequence, DecisionStream, err)}
 	}
 	format, records, err := splitDecisions(m.Data)
 	if err != nil {

@@ -43,11 +43,8 @@ func (e *MissingError) Error() string {
 // Next checks that m is the tenant's next message, whole and unchanged. It returns m's events and the position
 // after them.
 func (p Position) Next(m Message) (Position, []*pb.Event, error) {
-	var msg pb.EventMessage
-	if err := proto.Unmarshal(m.Data, &msg); err != nil {
-		return p, nil, fmt.Errorf("message %d of %s is damaged: %w", m.Sequence, EventStream, err)
-	}
-	if err := checkFormat(msg.GetFormat(), EventStream, m); err != nil {
+	msg, err := decodeEvents(m)
+	if err != nil {
 		return p, nil, err
 	}
 	if msg.GetPreviousSequence() != p.Sequence {
@@ -72,10 +69,18 @@ func (p Position) Next(m Message) (Position, []*pb.Event, error) {
 	return next, msg.GetEvents(), nil
 }
 
+func decodeEvents(m Message) (*pb.EventMessage, error) {
+	msg := new(pb.EventMessage)
+	if err := proto.Unmarshal(m.Data, msg); err != nil {
+		return nil, &DamageError{fmt.Errorf("message %d of %s is damaged: %w", m.Sequence, EventStream, err)}
+	}
+	return msg, checkFormat(msg.GetFormat(), EventStream, m)
+}
+
 func checkFormat(format uint32, stream string, m Message) error {
 	if format == 0 || format > Format {
-		return fmt.Errorf("message %d of %s has format %d, and this release reads up to %d; it is damaged, or needs a newer grantlog",
-			m.Sequence, stream, format, Format)
+		return &DamageError{fmt.Errorf("message %d of %s has format %d, and this release reads up to %d; it is damaged, or needs a newer grantlog",
+			m.Sequence, stream, format, Format)}
 	}
 	return nil
 }

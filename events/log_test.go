@@ -220,7 +220,7 @@ func TestAFullDecisionStreamRefusesAndKeepsTheChainWhole(t *testing.T) {
 			t.Fatal(err)
 		}
 	}
-	limit(1)
+	limit(2) // A chain starts with an empty message.
 	if err := r.Record(t.Context(), "a", &pb.Decision{}); err != nil {
 		t.Fatal(err)
 	}

@@ -60,7 +60,7 @@ type chainWriter struct {
 	queue []*pendingMessage
 	// failure is the last attempt's error, until an attempt succeeds.
 	failure error
-	// sequence is the chain's last stored message.
+	// sequence is the chain's last stored message. Only the writing goroutine uses it.
 	sequence uint64
 }
 
@@ -207,12 +207,19 @@ func (c *chainWriter) write() {
 func (c *chainWriter) store(data []byte) (uint64, error) {
 	ctx, cancel := context.WithTimeout(c.ctx, recordTimeout)
 	defer cancel()
+	subject := c.tenant + "." + c.id
 	if c.sequence == 0 {
-		if err := c.register(ctx, c.tenant, c.id); err != nil {
-			return 0, fmt.Errorf("registering the chain: %w", err)
+		// An empty message goes first, so that a registered chain with none can only have been lost.
+		opened, err := c.stream.append(ctx, subject, 0, newDecisionMessage(0))
+		if err == nil {
+			err = c.register(ctx, c.tenant, c.id)
 		}
+		if err != nil {
+			return 0, fmt.Errorf("starting the chain: %w", err)
+		}
+		c.sequence = opened
 	}
-	return c.stream.append(ctx, c.tenant+"."+c.id, c.sequence, data)
+	return c.stream.append(ctx, subject, c.sequence, data)
 }
 
 // Flush waits until the tenant's decisions so far are on disk. It returns the sequence of the tenant's last message,

@@ -157,15 +157,21 @@ func (s *Stream) filter(tenant string) string {
 
 // Last returns the sequence of a tenant's last message, or 0 if it has none.
 func (s *Stream) Last(ctx context.Context, tenant string) (uint64, error) {
+	last, err := s.lastOf(ctx, s.filter(tenant))
+	return last.Sequence, err
+}
+
+// lastOf returns the zero Message if no subject that matches has any.
+func (s *Stream) lastOf(ctx context.Context, filter string) (Message, error) {
 	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
 	defer cancel()
-	last, err := s.stream.GetLastMsgForSubject(ctx, s.prefix+s.filter(tenant))
+	last, err := s.stream.GetLastMsgForSubject(ctx, s.prefix+filter)
 	if errors.Is(err, jetstream.ErrMsgNotFound) {
-		return 0, nil
+		return Message{}, nil
 	} else if err != nil {
-		return 0, fmt.Errorf("finding the end of %s: %w", s.prefix+s.filter(tenant), err)
+		return Message{}, fmt.Errorf("finding the end of %s: %w", s.prefix+filter, err)
 	}
-	return last.Sequence, nil
+	return s.message(last.Sequence, last.Subject, last.Data), nil
 }
 
 // ErrEnough, from the function given to Read, ends the read without an error.
@@ -174,19 +180,29 @@ var ErrEnough = errors.New("enough was read")
 // Read calls each for a tenant's messages after a sequence number, in order, up to at least the last one that was
 // stored when it was called. With no tenant, it reads all.
 func (s *Stream) Read(ctx context.Context, tenant string, after uint64, each func(Message) error) error {
-	last, err := s.Last(ctx, tenant)
-	if err != nil || last <= after {
-		return err
+	return s.read(ctx, s.filter(tenant), after, each)
+}
+
+func (s *Stream) read(ctx context.Context, filter string, after uint64, each func(Message) error) error {
+	last, err := s.lastOf(ctx, filter)
+	for err == nil && after < last.Sequence {
+		var failed error
+		start := after
+		err = s.consume(ctx, filter, after, func(m Message, pending uint64) bool {
+			failed, after = each(m), m.Sequence
+			return failed == nil && after < last.Sequence && pending > 0
+		})
+		switch {
+		case errors.Is(failed, ErrEnough):
+			return nil
+		case failed != nil || err == nil:
+			return failed
+		case after > start && ctx.Err() == nil:
+			// The server drops a consumer whose reader is slow, so go on with another.
+			err = nil
+		}
 	}
-	var failed error
-	err = s.consume(ctx, s.filter(tenant), after, func(m Message, pending uint64) bool {
-		failed = each(m)
-		return failed == nil && m.Sequence < last && pending > 0
-	})
-	if errors.Is(failed, ErrEnough) {
-		return nil
-	}
-	return errors.Join(failed, err)
+	return err
 }
 
 // consume calls each until it returns false.

@@ -166,6 +166,20 @@ CREATE TABLE grants (
 CREATE INDEX ON grants (tenant, resource, principal, to_rev);
 CREATE INDEX ON grants (tenant, principal, to_rev);
 
+-- What changed between two moments. Some of these are on expressions, so that no other query is planned with them.
+CREATE INDEX ON grants (tenant, (from_rev + 0));
+CREATE INDEX ON members (tenant, (from_rev + 0));
+CREATE INDEX ON principals (tenant, (from_rev + 0));
+CREATE INDEX ON resources (tenant, (from_rev + 0));
+CREATE INDEX ON grants (tenant, to_rev) WHERE to_rev < 9223372036854775807;
+CREATE INDEX ON members (tenant, to_rev) WHERE to_rev < 9223372036854775807;
+CREATE INDEX ON principals (tenant, to_rev) WHERE to_rev < 9223372036854775807;
+CREATE INDEX ON resources (tenant, to_rev) WHERE to_rev < 9223372036854775807;
+CREATE INDEX ON grants (tenant, (role || ''));
+CREATE INDEX ON grants (tenant, not_before) WHERE not_before IS NOT NULL;
+CREATE INDEX ON grants (tenant, expires_at) WHERE expires_at IS NOT NULL;
+CREATE INDEX ON grants (tenant, (condition LIKE '%now%'), to_rev) WHERE condition <> '';
+
 -- The audit index. A row for each decision, with an index for each filter, would cost more than the check itself, so
 -- a row holds a block of consecutive decisions, and the search reads the blocks that may match.
 CREATE TABLE decision_blocks (

@@ -3,8 +3,8 @@ CREATE SCHEMA IF NOT EXISTS grantlog;
 
 -- This is the decision table in SQL, over the factors that the projector stores. A test holds it to Decide.
 --
--- The query is a template so that it is written once: %1$s gives the tenants, each with a revision and a time. It
--- cannot be a function that the view calls, since its readers would then need rights on the tables.
+-- The query is a template so that it is written once: %1$s gives the tenants, each with a revision and a time. The
+-- view cannot call a function for it, since its readers would then need rights on the tables.
 -- +goose StatementBegin
 DO $do$
 DECLARE
@@ -63,15 +63,23 @@ DECLARE
         ) gate
         WHERE p.conditional IS NOT NULL AND gate.conditional IS NOT NULL
     $$;
-    moment constant text := $$
-        SELECT id, name, revision, statement_timestamp() AS now FROM grantlog_internal.tenants WHERE stopped = ''
-    $$;
+    moments constant text[] := ARRAY[
+        $$SELECT id, name, revision, statement_timestamp() AS now FROM grantlog_internal.tenants WHERE stopped = ''$$,
+        $$SELECT id, name, $2 AS revision, $3 AS now FROM grantlog_internal.tenants WHERE name = $1$$];
+    queries text[];
+    moment text;
 BEGIN
-    EXECUTE 'CREATE VIEW grantlog.effective_permissions AS ' || format(permissions,
-        format(weighed, moment),
-        format(scoped, moment, 'personal_role', $$r.personal_to <> '' AND s.subject = r.personal_to AND s.principal = s.subject$$),
-        format(scoped, moment, 'public_role', $$r.public AND s.subject = 'all:everyone'$$),
-        verdict);
+    FOREACH moment IN ARRAY moments LOOP
+        queries := queries || format(permissions,
+            format(weighed, moment),
+            format(scoped, moment, 'personal_role', $$r.personal_to <> '' AND s.subject = r.personal_to AND s.principal = s.subject$$),
+            format(scoped, moment, 'public_role', $$r.public AND s.subject = 'all:everyone'$$),
+            verdict);
+    END LOOP;
+    EXECUTE 'CREATE VIEW grantlog.effective_permissions AS ' || queries[1];
+    EXECUTE format($$
+        CREATE FUNCTION grantlog_internal.permissions(text, bigint, timestamptz) RETURNS SETOF grantlog.effective_permissions
+        LANGUAGE sql STABLE AS %L$$, queries[2]);
 END
 $do$;
 -- +goose StatementEnd
@@ -87,3 +95,46 @@ WHERE NOT conditional
 
 COMMENT ON VIEW grantlog.allowed IS
     'For enforcing access: the unconditional rows, and none while the views are more than 5 seconds behind.';
+
+-- These two run with their owner's rights, so that an auditor needs none on the tables. Postgres does not pass a
+-- caller's WHERE into such a function, so they take their filters as arguments.
+-- +goose StatementBegin
+CREATE FUNCTION grantlog.effective_permissions_at(tenant text, revision bigint, principal text DEFAULT NULL, resource text DEFAULT NULL)
+RETURNS SETOF grantlog.effective_permissions LANGUAGE plpgsql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    moment timestamptz := (
+        SELECT e.time FROM grantlog_internal.tenants t JOIN grantlog_internal.events e ON e.tenant = t.id WHERE t.name = $1 AND e.revision = $2);
+BEGIN
+    IF moment IS NULL THEN
+        RAISE 'the views have no revision % of the tenant %', $2, $1;
+    END IF;
+    RETURN QUERY SELECT * FROM grantlog_internal.permissions($1, $2, moment) p
+        WHERE ($3 IS NULL OR p.principal = $3) AND ($4 IS NULL OR p.resource = $4);
+END
+$$;
+-- +goose StatementEnd
+
+-- +goose StatementBegin
+CREATE FUNCTION grantlog.effective_permissions_at(tenant text, at timestamptz, principal text DEFAULT NULL, resource text DEFAULT NULL)
+RETURNS SETOF grantlog.effective_permissions LANGUAGE plpgsql STABLE SECURITY DEFINER
+SET search_path = pg_catalog, pg_temp SET plan_cache_mode = force_custom_plan AS $$
+DECLARE
+    in_force bigint;
+BEGIN
+    SELECT e.revision INTO in_force
+    FROM grantlog_internal.tenants t
+    CROSS JOIN LATERAL (SELECT * FROM grantlog_internal.events x WHERE x.tenant = t.id AND x.time <= $2 ORDER BY x.time DESC LIMIT 1) e
+    -- With no later event, a command could still be in flight: for 5 seconds, from a clock that is 5 seconds behind.
+    WHERE t.name = $1 AND (e.revision < t.revision OR e.time = $2 OR t.stopped = '' AND
+        $2 < (SELECT c.heartbeat FROM grantlog_internal.checkpoints c WHERE c.name = 'views') - interval '10 seconds');
+    IF in_force IS NULL THEN
+        RAISE 'the views do not have the tenant % at %', $1, $2 USING HINT = 'Give a time after its creation, and some 15 seconds ago or more.';
+    END IF;
+    RETURN QUERY SELECT * FROM grantlog_internal.permissions($1, in_force, $2) p
+        WHERE ($3 IS NULL OR p.principal = $3) AND ($4 IS NULL OR p.resource = $4);
+END
+$$;
+-- +goose StatementEnd
+
+REVOKE EXECUTE ON ALL FUNCTIONS IN SCHEMA grantlog, grantlog_internal FROM PUBLIC;

@@ -127,8 +127,8 @@
 
       - on: [grant, revoke]
         if: rank(role) > 0
-        allow: can('user.manage', principal.id)
-        message: changing someone's rung takes user.manage on them
+        allow: can('user.manage', principal.id) && !has(change.thisOnly)
+        message: changing someone's rung takes user.manage on them, and a rung cannot be thisOnly
       - on: [grant]
         if: rank(role) >= rank('admin')
         allow: actor.rank == rank('owner')
@@ -142,6 +142,11 @@
         if: principal.kind == 'group'
         allow: "can('group.manage', principal.known ? principal.id : '/')"
         message: admins and owners create groups, and an admin changes only their own
+      - on: [putPrincipal]
+        if: principal.kind == 'group' && principal.deleted
+        # Agents may still name it.
+        allow: actor.rank == rank('owner')
+        message: only an owner brings back a group that was deleted
       - on: [addMember, removeMember]
         allow: known(group) && can('group.manage', group)
         message: a group's members are changed by an owner, or by an admin who is in it

@@ -97,6 +97,9 @@
         if: after.personal
         allow: resource.type != '' && can('app.access', '/') && (after.parent == '/' || can('read', after.parent))
         message: creating a personal entity takes access to the app, and read on its parent
+      - on: [createResource, moveResource]
+        allow: registered(after.parent)
+        message: an entity lies under /, or under another entity
       - on: [updateResource]
         allow: resource.type != '' && can('edit', resource.id)
         message: changing an entity takes edit on it

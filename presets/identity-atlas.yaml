@@ -53,9 +53,14 @@
 
     guards:
       - on: [putRole, deleteRole]
-        if: "!(role in ['read_key', 'crawler_ingest', 'crawler_refresh_views', 'crawler_admin'])"
         allow: can('admin.auth', '/')
         message: editing the role mapping takes admin.auth
+      - on: [putRole]
+        allow: >-
+          !change.?includes.orValue([]).exists(r, r.startsWith('crawler_')) &&
+          !change.?permissions.orValue([]).exists(p, p.?actions.orValue([]).exists(a, a.lowerAscii().startsWith('crawler.')))
+          && role != 'read_key' && !role.startsWith('crawler_')
+        message: the keys' roles and the crawler actions are not part of the role mapping
       - on: [createKey]
         if: key.kind == 'read'
         allow: can('data.export.apikey', '/')

@@ -45,13 +45,15 @@ type Views struct {
 	pageKey   atomic.Pointer[[]byte]
 	// projected and indexed fire when this node's projectors commit.
 	projected, indexed watch.Signal
-	tenantIDs          sync.Map // name to knownTenant
-	schemas            schemaCache
+	// indexWanted tells the indexer that a reader is waiting, so that it does not let more rows gather.
+	indexWanted chan struct{}
+	tenantIDs   sync.Map // name to knownTenant
+	schemas     schemaCache
 }
 
 // OpenViews prepares to use the database at url. It does not connect: a node serves checks without Postgres.
 func OpenViews(url string, log *events.Log, live *Live, logger *slog.Logger) (*Views, error) {
-	v := &Views{log: log, live: live, logger: logger}
+	v := &Views{log: log, live: live, logger: logger, indexWanted: make(chan struct{}, 1)}
 	var err error
 	if v.readers, err = openPool(url, readConnections); err != nil {
 		return nil, err

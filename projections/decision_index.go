@@ -94,8 +94,18 @@ func (x *decisionIndexer) index(blocks *blockWriter, chain *indexedChain, m even
 			x.logger.Error("the decision log is damaged", "tenant", m.Tenant, "cause", chain.damage)
 		}
 	}
+	var archived events.ChainPosition
+	if system, err := x.live.Head(domain.System); err == nil {
+		archived = events.PositionOf(system.State.Archived(m.Tenant, m.Chain))
+	}
+	if chain.Index < archived.Index {
+		chain.ChainPosition = archived
+	}
 	position := int64(m.Sequence) * positionsPerMessage
 	note(events.EachDecision(m, func(d *pb.Decision, encoded []byte) error {
+		if d.GetIndex() <= archived.Index && chain.Index == archived.Index {
+			return nil
+		}
 		if chain.damage == "" {
 			note(chain.Pass(m.Tenant, m.Chain, d))
 		}
@@ -129,7 +139,7 @@ func (w *blockWriter) add(tenant string, position int64, d *pb.Decision, encoded
 	} else if at.After(b.last) {
 		b.last = at
 	}
-	b.keys = appendDecisionKeys(b.keys, tenant, d.GetPrincipal(), d.GetResource(), d.GetAction(), d.GetCaller(), d.GetKind(), outcomeOf(d))
+	b.keys = keysOf(b.keys, tenant, d)
 	b.records = events.AppendDecision(b.records, encoded)
 	if b.count++; b.count == maxBlockDecisions || len(b.records) >= maxBlockBytes {
 		w.close(tenant)
@@ -148,6 +158,19 @@ func (w *blockWriter) finish() [][]any {
 		w.close(tenant)
 	}
 	return w.rows
+}
+
+func unpackBlock(packed []byte) (records [][]byte, err error) {
+	data, err := snappy.Decode(nil, packed)
+	if err != nil {
+		return nil, err
+	}
+	return events.SplitDecisions(data)
+}
+
+// keysOf appends the keys that a decision is found by.
+func keysOf(keys []int32, tenant string, d *pb.Decision) []int32 {
+	return appendDecisionKeys(keys, tenant, d.GetPrincipal(), d.GetResource(), d.GetAction(), d.GetCaller(), d.GetKind(), outcomeOf(d))
 }
 
 func outcomeOf(d *pb.Decision) pb.Outcome {

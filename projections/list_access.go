@@ -43,6 +43,8 @@ type ResourceFilter struct {
 	// Under is a resource, not empty.
 	Under string
 	Mode  pb.ListMode
+	// Principals lets a Type that is a principal kind list the known principals.
+	Principals bool
 }
 
 // ListResources lists the resources on which r's principal is allowed r's action. It also returns the principal's
@@ -72,13 +74,9 @@ func (s *Snapshot) ListResources(ctx context.Context, r domain.Request, f Resour
 			return nil, nil, err
 		}
 		facts, err := s.Facts(ctx, asker, ids)
-		if err != nil {
-			return nil, nil, err
-		}
-		listed, err := s.listed(ctx, ids)
 		return ids, func(id string) bool {
 			r.Resource = id
-			return (listed(id) || (f.Type != "" && facts.IsPrincipal(id))) &&
+			return (facts.Listed(id) || (f.Principals && f.Type != "" && facts.IsPrincipal(id))) &&
 				(f.Type == "" || schema.TypeOf(id) == f.Type) &&
 				(f.Under == domain.Root || slices.Contains(facts.Lineage(id), f.Under)) &&
 				page.allows(id, domain.Decide(facts, r)) && domain.Shown(facts, r, f.Mode)
@@ -118,22 +116,6 @@ func resourceCandidateArgs(state *domain.State, r domain.Request, f ResourceFilt
 	}
 }
 
-// listed tells which of ids are registered or named in a grant. Facts cannot, since they hold only some grants.
-func (s *Snapshot) listed(ctx context.Context, ids []string) (func(id string) bool, error) {
-	if s.Revision == s.head.Revision {
-		return s.head.State.Listed, nil
-	}
-	var listed []string
-	err := s.read(ctx, func(b *pgx.Batch) {
-		b.Queue(statement("listed_resources"), s.id, s.Revision, ids).Query(scanIDs(&listed))
-	})
-	slices.Sort(listed)
-	return func(id string) bool {
-		_, found := slices.BinarySearch(listed, id)
-		return found
-	}, err
-}
-
 // ListPrincipals lists the known principals that are allowed r's action on r's resource, and returns the built-in
 // groups that pass. Groups are listed only if kind asks for them.
 func (s *Snapshot) ListPrincipals(ctx context.Context, r domain.Request, kind string, p Page) (page Listed, builtIn []string, err error) {
@@ -163,11 +145,7 @@ func (s *Snapshot) ListPrincipals(ctx context.Context, r domain.Request, kind st
 		if err != nil {
 			return nil, nil, err
 		}
-		people := make([]domain.Identity, len(ids))
-		for i, id := range ids {
-			people[i].Principal = id
-		}
-		facts, err := s.Facts(ctx, people, asked)
+		facts, err := s.Facts(ctx, identities(ids), asked)
 		return ids, func(id string) bool {
 			r.Principal = id
 			return (kind != "" || domain.KindOf(id) != domain.KindGroup) && page.allows(id, domain.Decide(facts, r))

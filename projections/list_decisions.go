@@ -11,11 +11,9 @@ import (
 
 	"github.com/google/uuid"
 	"github.com/jackc/pgx/v5"
-	"github.com/klauspost/compress/snappy"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/grantlog/grantlog/domain"
-	"github.com/grantlog/grantlog/events"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -37,6 +35,12 @@ func (v *Views) AwaitDecisions(ctx context.Context, tenant string, sequence uint
 	err = v.indexed.Until(waiting, pollInterval, func() (has bool, err error) {
 		err = v.readers.QueryRow(ctx, `SELECT log_id = $1 AND sequence >= $2 FROM checkpoints WHERE name = 'decisions'`,
 			v.log.Decisions.ID(), sequence).Scan(&has)
+		if !has {
+			select {
+			case v.indexWanted <- struct{}{}:
+			default:
+			}
+		}
 		return has, err
 	})
 	if ctx.Err() == nil && errors.Is(err, context.DeadlineExceeded) {
@@ -121,11 +125,7 @@ func (v *Views) searchDecisions(ctx context.Context, f *pb.ListDecisionsRequest,
 
 // searchBlock searches a block's first records, last first, and returns how many are left when take refuses one.
 func searchBlock(packed []byte, first int, f *pb.ListDecisionsRequest, take func(*pb.Decision) bool) (left int, err error) {
-	data, err := snappy.Decode(nil, packed)
-	if err != nil {
-		return 0, err
-	}
-	records, err := events.SplitDecisions(data)
+	records, err := unpackBlock(packed)
 	if err != nil {
 		return 0, err
 	}

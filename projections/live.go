@@ -14,6 +14,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/events"
@@ -211,5 +212,13 @@ func (l *Live) Await(ctx context.Context, sequence uint64) error {
 	return nil
 }
 
-// Advanced returns a channel that is closed when any tenant's head next moves.
-func (l *Live) Advanced() <-chan struct{} { return l.advanced.Changed() }
+// AwaitRevision waits, for at most patience, until a tenant has a revision.
+func (l *Live) AwaitRevision(ctx context.Context, tenant string, revision int64, patience time.Duration) {
+	ctx, cancel := context.WithTimeout(ctx, patience)
+	defer cancel()
+	// The caller reads the head next, and finds there whatever ended the wait.
+	_ = l.advanced.Until(ctx, 0, func() (bool, error) {
+		head, err := l.Head(tenant)
+		return head.Revision >= revision, err
+	})
+}

@@ -50,6 +50,8 @@ type subscriber struct {
 	projector  projector
 	// pace is the least time between two batches, which lets rows gather.
 	pace time.Duration
+	// hurry ends that wait.
+	hurry <-chan struct{}
 	// maxBytes is the size at which a batch is full.
 	maxBytes int
 	logger   *slog.Logger
@@ -94,7 +96,7 @@ func (s *subscriber) lead(ctx context.Context, out chan<- *message.Message) erro
 	if err := s.projector.resume(ctx); err != nil {
 		return err
 	}
-	c := &collector{in: s.checkpoint.stream.Follow(ctx, after), last: after, marks: markEnds(ctx, s.checkpoint.stream)}
+	c := &collector{in: s.checkpoint.stream.Follow(ctx, after), last: after, hurry: s.hurry, marks: markEnds(ctx, s.checkpoint.stream)}
 	for {
 		b, full := c.next(ctx, s.maxBytes)
 		started := time.Now()
@@ -144,6 +146,7 @@ func markEnds(ctx context.Context, stream *events.Stream) <-chan mark {
 type collector struct {
 	in    <-chan events.Message
 	marks <-chan mark
+	hurry <-chan struct{}
 	last  uint64
 	// ahead is a mark that the messages have not yet reached.
 	ahead     mark
@@ -153,7 +156,10 @@ type collector struct {
 // next waits for a message or a mark, and then takes what arrives until notBefore, or is there already.
 func (c *collector) next(ctx context.Context, maxBytes int) (b *batch, full bool) {
 	b = &batch{after: c.last}
-	var due <-chan time.Time
+	var (
+		due   <-chan time.Time
+		hurry <-chan struct{}
+	)
 	for size, overdue := 0, false; !full && (!overdue || len(c.in) > 0); full = size >= maxBytes {
 		select {
 		case m, open := <-c.in:
@@ -167,11 +173,13 @@ func (c *collector) next(ctx context.Context, maxBytes int) (b *batch, full bool
 			}
 		case <-due:
 			overdue = true
+		case <-hurry:
+			overdue = true
 		case <-ctx.Done():
 			return b, false
 		}
 		if due == nil {
-			due = time.After(time.Until(c.notBefore))
+			due, hurry = time.After(time.Until(c.notBefore)), c.hurry
 		}
 	}
 	if c.last >= c.ahead.sequence {
@@ -190,7 +198,7 @@ func (v *Views) Run(ctx context.Context) error {
 	state, decisions := v.newStateProjector(), v.newDecisionIndexer()
 	subscribers := []*subscriber{
 		{checkpoint: state.checkpoint, projector: state, pace: 5 * time.Millisecond, maxBytes: 512 << 10, logger: v.logger},
-		{checkpoint: decisions.checkpoint, projector: decisions, pace: 100 * time.Millisecond, maxBytes: 4 << 20, logger: v.logger},
+		{checkpoint: decisions.checkpoint, projector: decisions, pace: 100 * time.Millisecond, hurry: v.indexWanted, maxBytes: 4 << 20, logger: v.logger},
 	}
 	for _, s := range subscribers {
 		router.AddConsumerHandler(s.checkpoint.name, s.checkpoint.name, s, func(msg *message.Message) error {

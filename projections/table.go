@@ -55,7 +55,9 @@ func (t *table) keyOf(r row) []string {
 // An edit gathers one transaction's changes to a table.
 type edit struct {
 	*table
-	made [][]any
+	// tally, if set, takes the rows in place of the rest.
+	tally *tally
+	made  [][]any
 	// open finds a row of made that has not ended. It is filled only once some row ends, which a bulk load never does.
 	open    map[rowKey]int
 	indexed int
@@ -78,10 +80,18 @@ func (e *edit) rowKey(tenant int32, r row) rowKey {
 const rangeColumns = 3 // tenant, from_rev and to_rev
 
 func (e *edit) start(at place, r row) {
+	if e.tally != nil {
+		e.tally.addEdge(e.table, at.revision, false, r)
+		return
+	}
 	e.made = append(e.made, append(append(make([]any, 0, rangeColumns+len(r)), at.tenant, at.revision, stillHolds), r...))
 }
 
 func (e *edit) end(at place, r row) {
+	if e.tally != nil {
+		e.tally.addEdge(e.table, at.revision, true, r)
+		return
+	}
 	if e.open == nil {
 		e.open, e.keys = map[rowKey]int{}, make([][]string, len(e.key))
 	}

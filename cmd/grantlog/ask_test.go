@@ -107,7 +107,7 @@ func TestHistoryReadsAsSentences(t *testing.T) {
 func TestADecisionAboutThePastShowsItsMoment(t *testing.T) {
 	then := timestamppb.New(time.Now().Add(-time.Hour))
 	_, detail := decisionWords(&pb.Decision{
-		Kind: pb.DecisionKind_DECISION_KIND_CHECK, Reason: pb.Reason_REASON_GRANTED, Time: timestamppb.Now(), Now: then,
+		Kind: pb.DecisionKind_DECISION_KIND_CHECK, Reason: pb.Reason_REASON_GRANTED, Time: timestamppb.Now(), Now: then, Past: true,
 	})
 	if want := "granted, as of " + localTime(then); detail != want {
 		t.Errorf("got %q, want %q", detail, want)

@@ -25,7 +25,11 @@ const (
 func patientCalls(server string) connect.UnaryInterceptorFunc {
 	return func(next connect.UnaryFunc) connect.UnaryFunc {
 		return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
-			ctx, cancel := context.WithTimeout(ctx, callTimeout)
+			timeout := callTimeout
+			if _, long := request.Any().(*pb.TrimDecisionsRequest); long {
+				timeout = 24 * time.Hour
+			}
+			ctx, cancel := context.WithTimeout(ctx, timeout)
 			defer cancel()
 			for attempt, wait := 1, firstRetryWait; ; attempt, wait = attempt+1, 2*wait {
 				response, err := next(ctx, request)
@@ -43,6 +47,21 @@ func patientCalls(server string) connect.UnaryInterceptorFunc {
 			}
 		}
 	}
+}
+
+// receive calls a method that streams, and passes each message to handle.
+func receive[Q, M any](ctx context.Context, call func(context.Context, Q) (*connect.ServerStreamForClient[M], error), request Q, handle func(*M) error) error {
+	stream, err := call(ctx, request)
+	if err != nil {
+		return wordError("the server", err)
+	}
+	defer stream.Close()
+	for stream.Receive() {
+		if err := handle(stream.Msg()); err != nil {
+			return err
+		}
+	}
+	return wordError("the server", stream.Err())
 }
 
 // repeatable reports whether sending a request twice does no more than sending it once.

@@ -11,7 +11,8 @@ import (
 
 func TestGrantAndRevoke(t *testing.T) {
 	sh := demoShell(t)
-	sh.run(exitOK, "grant user:eve viewer folder:hr --dry-run").is("Dry run on revision 8: would have granted viewer on folder:hr to user:eve.\n")
+	sh.run(exitOK, "grant user:eve viewer folder:hr --dry-run").
+		prints("Dry run on revision 8: would have granted viewer on folder:hr to user:eve.", "gained user:eve read doc:salaries")
 	sh.run(exitNo, "check user:eve read folder:hr")
 	sh.run(exitError, "grant user:eve viewer folder:hr --expected-revision 7").notes("aborted")
 

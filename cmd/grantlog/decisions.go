@@ -4,7 +4,6 @@ import (
 	"context"
 	"fmt"
 	"slices"
-	"time"
 
 	"github.com/spf13/cobra"
 
@@ -43,20 +42,22 @@ func (c *cli) decisionsCommand() *cobra.Command {
 		// Each page may repeat them.
 		response.Warnings = slices.Compact(slices.Sorted(slices.Values(response.Warnings)))
 		c.warn(response.Warnings...)
-		t := newTable("TIME", "REVISION", "CALLER", "OUTCOME", "PRINCIPAL", "ACTION", "RESOURCE", "DETAIL")
-		for _, d := range response.GetDecisions() {
-			outcome, detail := decisionWords(d)
-			t.add(localTime(d.GetTime()), fmt.Sprint(d.GetRevision()), d.GetCaller(), outcome,
-				d.GetPrincipal(), d.GetAction(), d.GetResource(), detail)
-		}
-		return c.list(response, t, "No decisions match.")
+		return c.list(response, decisionTable(response.GetDecisions()), "No decisions match.")
 	}))
 }
 
+func decisionTable(decisions []*pb.Decision) *table {
+	t := newTable("TIME", "REVISION", "CALLER", "OUTCOME", "PRINCIPAL", "ACTION", "RESOURCE", "DETAIL")
+	for _, d := range decisions {
+		outcome, detail := decisionWords(d)
+		t.add(localTime(d.GetTime()), fmt.Sprint(d.GetRevision()), d.GetCaller(), outcome,
+			d.GetPrincipal(), d.GetAction(), d.GetResource(), detail)
+	}
+	return t
+}
+
 func decisionWords(d *pb.Decision) (outcome, detail string) {
-	// Every answer comes a little after the moment that it is for. Less than a second would not show.
-	past := d.GetNow() != nil && d.GetTime().AsTime().Sub(d.GetNow().AsTime()) >= time.Second
-	asOf := ifSet(past, "as of "+localTime(d.GetNow()))
+	asOf := ifSet(d.GetPast(), "as of "+localTime(d.GetNow()))
 	switch d.GetKind() {
 	case pb.DecisionKind_DECISION_KIND_CHECK:
 		return either(d.Allowed, "allowed", "denied"), phrases(protoyaml.Word(d.GetReason()), d.GetRequest(), asOf)

@@ -40,7 +40,8 @@ func TestAMistakeInAModelIsReportedWithItsLine(t *testing.T) {
 		{"actions: [read, edit]}", "actions: [read, edt]}", "not in the catalog"},
 		{"- setScopePolicy: {type: group, personal: true}", "- putResource: {id: page:p}", "not part of a model"},
 	} {
-		line := fmt.Sprintf("standard input:%d:", 1+strings.Count(text[:strings.Index(text, mistake[0])], "\n"))
+		above, _, _ := strings.Cut(text, mistake[0])
+		line := fmt.Sprintf("standard input:%d:", 1+strings.Count(above, "\n"))
 		for _, command := range []string{"model validate -", "model apply -"} {
 			sh.withInput(strings.Replace(text, mistake[0], mistake[1], 1)).run(exitError, command).notes(line, mistake[2])
 		}

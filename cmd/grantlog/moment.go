@@ -30,14 +30,19 @@ func (c *cli) periodFlags(flags *pflag.FlagSet, since, until **timestamppb.Times
 
 // atFlag adds --at, which chooses the moment that a question is about.
 func (c *cli) atFlag(flags *pflag.FlagSet, target **pb.At) {
-	flags.Func("at", "ask about this `MOMENT`: a revision, a time such as \"2026-03-03 14:00\" or \"7d ago\", or latest",
+	c.momentFlag(flags, target, "at", "ask about this")
+}
+
+func (c *cli) momentFlag(flags *pflag.FlagSet, target **pb.At, name, usage string) {
+	usage, byDefault, _ := strings.Cut(usage, " (")
+	flags.Func(name, usage+" `MOMENT`: a revision, a time such as \"2026-03-03 14:00\" or \"7d ago\", or latest"+labelled(" (", byDefault),
 		func(text string) (err error) {
-			*target, err = c.readMoment(text)
+			*target, err = c.readMoment(name, text)
 			return err
 		})
 }
 
-func (c *cli) readMoment(text string) (*pb.At, error) {
+func (c *cli) readMoment(flag, text string) (*pb.At, error) {
 	text = strings.TrimSpace(text)
 	// Sent as a time, `now` would be in the future for a server whose clock is behind this one.
 	if strings.EqualFold(text, "latest") || strings.EqualFold(text, "now") {
@@ -49,7 +54,7 @@ func (c *cli) readMoment(text string) (*pb.At, error) {
 		}
 		return &pb.At{Moment: &pb.At_Revision{Revision: revision}}, nil
 	}
-	t, err := c.readTime("at", text)
+	t, err := c.readTime(flag, text)
 	if err != nil {
 		return nil, err
 	}

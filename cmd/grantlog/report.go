@@ -1,43 +1,72 @@
 package main
 
-import "strings"
+import (
+	"context"
+	"errors"
+	"strings"
 
-// maxReported bounds the mistakes that are printed; a generated file can repeat one on every line.
-const maxReported = 20
+	"github.com/spf13/cobra"
 
-// report prints err, with a line for each error that it joins.
-func (c *cli) report(err error) {
-	errs := flatten(err)
-	for _, err := range errs[:min(len(errs), maxReported)] {
-		c.notes.line("grantlog: %s", err)
-	}
-	if len(errs) > maxReported {
-		c.notes.line("grantlog: and %d more", len(errs)-maxReported)
-	}
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) reportCommand() *cobra.Command {
+	return parentCommand(&cobra.Command{
+		Use:   "report",
+		Short: "Make a table for a review of access, as text, JSON or CSV",
+		Example: `  grantlog report access --at 2026-03-03 --csv > access.csv
+  grantlog report unused --days 90`,
+	},
+		c.oneReport("access", "Who has what at a moment", pb.ReportKind_REPORT_KIND_ACCESS),
+		c.oneReport("unused", "Grants that have decided no check for some days", pb.ReportKind_REPORT_KIND_UNUSED),
+		c.oneReport("expiring", "Grants that expire within some days", pb.ReportKind_REPORT_KIND_EXPIRING),
+		c.oneReport("denials", "The denials of the last days, counted by principal, resource and reason", pb.ReportKind_REPORT_KIND_DENIALS))
 }
 
-func (c *cli) warn(warnings ...string) {
-	for _, warning := range warnings {
-		c.notes.line("warning: %s", warning)
+func (c *cli) oneReport(name, short string, kind pb.ReportKind) *cobra.Command {
+	request := &pb.ReportRequest{Kind: kind}
+	cmd := &cobra.Command{Use: name, Short: short, Example: "  grantlog report " + name + " --principal user:bo --csv"}
+	flags := cmd.Flags()
+	flags.BoolVar(&request.Csv, "csv", false, "print CSV, for a spreadsheet")
+	flags.StringVar(&request.Principal, "principal", "", "only this `PRINCIPAL`")
+	if kind == pb.ReportKind_REPORT_KIND_ACCESS {
+		c.atFlag(flags, &request.At)
+		flags.StringVar(&request.Under, "under", "", "only this `RESOURCE` and those below it")
+	} else {
+		request.Days = flags.Int32("days", 30, "the number of `DAYS`")
 	}
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		if request.Tenant = s.tenant; request.Csv && c.json {
+			return errors.New("--csv does not go with --json; choose one")
+		}
+		var whole pb.ReportResponse
+		err := receive(ctx, s.Audit.Report, request, func(m *pb.ReportResponse) error {
+			c.warn(m.GetWarnings()...)
+			c.out.write(m.GetCsv())
+			whole.Columns, whole.Rows = append(whole.Columns, m.GetColumns()...), append(whole.Rows, m.GetRows()...)
+			return c.out.err
+		})
+		if err != nil || request.Csv {
+			return err
+		}
+		return c.printReport(&whole)
+	}))
 }
 
-// flatten undoes errors.Join. An error that wraps several in words of its own stays whole.
-func flatten(err error) []error {
-	joined, ok := err.(interface{ Unwrap() []error })
-	if !ok {
-		return []error{err}
+func (c *cli) printReport(report *pb.ReportResponse) error {
+	if c.json {
+		objects := make([]map[string]string, len(report.GetRows()))
+		for i, row := range report.GetRows() {
+			objects[i] = map[string]string{}
+			for j, cell := range row.GetCells() {
+				objects[i][report.GetColumns()[j]] = cell
+			}
+		}
+		return c.out.json(objects)
 	}
-	var (
-		errs     []error
-		messages []string
-	)
-	for _, part := range joined.Unwrap() {
-		errs = append(errs, flatten(part)...)
-		messages = append(messages, part.Error())
+	t := newTable(strings.Fields(strings.ToUpper(strings.Join(report.GetColumns(), " ")))...)
+	for _, row := range report.GetRows() {
+		t.add(row.GetCells()...)
 	}
-	if strings.Join(messages, "\n") != err.Error() {
-		return []error{err}
-	}
-	return errs
+	return c.list(report, t, "The report has no rows.")
 }

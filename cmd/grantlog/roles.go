@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"errors"
-	"strings"
 
 	"github.com/spf13/cobra"
 
@@ -11,9 +10,6 @@ import (
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
-
-// builtInPrefix starts the names of the roles that every tenant has and none can edit.
-const builtInPrefix = "grantlog."
 
 func (c *cli) rolesCommand() *cobra.Command {
 	var (
@@ -54,7 +50,7 @@ func (c *cli) rolesCommand() *cobra.Command {
 func roleChanges(roles []*pb.Role) []*pb.Change {
 	var changes []*pb.Change
 	for _, role := range domain.IncludedFirst(roles) {
-		if !strings.HasPrefix(role.GetName(), builtInPrefix) {
+		if !domain.IsOwn(role.GetName()) {
 			changes = append(changes, &pb.Change{Kind: &pb.Change_PutRole{PutRole: role}})
 		}
 	}

@@ -18,7 +18,7 @@ import (
 func commandFlags(flags *pflag.FlagSet, request *pb.ApplyRequest) {
 	reasonFlag(flags, &request.Reason)
 	actorFlags(flags, &request.OnBehalfOf, &request.Claims)
-	flags.BoolVar(&request.DryRun, "dry-run", false, "say whether it would be accepted, and change nothing")
+	flags.BoolVar(&request.DryRun, "dry-run", false, "say whether it would be accepted and whose access it would change, and change nothing")
 	flags.StringVar(&request.CommandId, "command-id", "", "an `ID` that makes a second run change nothing (default: a new one)")
 	flags.Func("expected-revision", "refuse unless the tenant is at this `REVISION`", func(text string) error {
 		revision, err := strconv.ParseInt(text, 10, 64)
@@ -89,6 +89,7 @@ func (c *cli) printOutcome(request *pb.ApplyRequest, response *pb.ApplyResponse,
 		c.out.line("Nothing changed: this command was applied before, as revision %d.", response.GetRevision())
 	case request.DryRun:
 		c.out.line("Dry run on revision %d: would have %s.", response.GetRevision(), what)
+		c.impact(response.GetImpact())
 	default:
 		c.out.line("Revision %d: %s.", response.GetRevision(), what)
 	}

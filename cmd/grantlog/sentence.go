@@ -69,6 +69,10 @@ func sentence(change *pb.Change) string {
 		return keyRevocation(kind.RevokeKey.GetPrincipal())
 	case *pb.Change_RegisterTenant:
 		return "registered the tenant " + kind.RegisterTenant.GetTenant()
+	case *pb.Change_RegisterSigner:
+		return "registered the signing key " + kind.RegisterSigner.GetPublicKey()
+	case *pb.Change_ArchiveDecisions:
+		return "archived old decisions of " + kind.ArchiveDecisions.GetTenant()
 	case *pb.Change_RegisterChain:
 		return fmt.Sprintf("started the decision chain %s for %s", kind.RegisterChain.GetChain(), kind.RegisterChain.GetTenant())
 	}

@@ -15,6 +15,8 @@ import (
 	"sync"
 	"time"
 
+	"golang.org/x/mod/sumdb/note"
+
 	"github.com/grantlog/grantlog/api"
 	"github.com/grantlog/grantlog/commands"
 	"github.com/grantlog/grantlog/events"
@@ -51,6 +53,7 @@ type Node struct {
 	url, operatorKey, postgresURL string
 	failed                        chan error
 
+	signer   note.Signer
 	log      *events.Log
 	live     *projections.Live
 	views    *projections.Views
@@ -93,7 +96,7 @@ func (n *Node) start(ctx context.Context) error {
 		}
 		n.cfg.Logger.Warn("the server is open: every user and program on this machine is its operator; use it for evaluation only")
 	}
-	for _, step := range []func(context.Context) error{n.openLog, n.startLive, n.startViews, n.initialize, n.watchKeyReset} {
+	for _, step := range []func(context.Context) error{n.openLog, n.startLive, n.startViews, n.initialize, n.loadSigner, n.watchKeyReset} {
 		if err := step(ctx); err != nil {
 			return err
 		}
@@ -183,7 +186,7 @@ func (n *Node) startPostgres(ctx context.Context) error {
 }
 
 func (n *Node) serve(listener net.Listener) error {
-	face := &api.Server{Live: n.live, Views: n.views, Commands: n.commands, Decisions: n.recorder, Logger: n.cfg.Logger, Open: n.cfg.Open}
+	face := &api.Server{Log: n.log, Signer: n.signer, Live: n.live, Views: n.views, Commands: n.commands, Decisions: n.recorder, Logger: n.cfg.Logger, Open: n.cfg.Open}
 	server := &http.Server{
 		Handler:           face.Handler(),
 		Protocols:         new(http.Protocols),

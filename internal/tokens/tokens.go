@@ -128,7 +128,7 @@ func (c claimSet) identity(issuer *pb.Issuer) (domain.Identity, error) {
 		return domain.Identity{}, err
 	}
 	attributes, err := c.attributes(issuer.GetAttributeClaims())
-	id := domain.Identity{Principal: "user:" + subject, Claims: &pb.Claims{Roles: roles, Groups: groups, Attributes: attributes}, Verified: true}
+	id := domain.Identity{Principal: domain.KindUser + ":" + subject, Claims: &pb.Claims{Roles: roles, Groups: groups, Attributes: attributes}, Verified: true}
 	if err = cmp.Or(err, domain.ValidatePrincipal(subjectClaim, id.Principal), domain.ValidateClaims(id.Claims)); err != nil {
 		return domain.Identity{}, refuse("%v", err)
 	}

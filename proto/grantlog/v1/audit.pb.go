@@ -72,6 +72,67 @@ func (Outcome) EnumDescriptor() ([]byte, []int) {
 	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{0}
 }
 
+// ReportKind is a table that Report can make.
+type ReportKind int32
+
+const (
+	ReportKind_REPORT_KIND_UNSPECIFIED ReportKind = 0
+	// Who has what, at `at`.
+	ReportKind_REPORT_KIND_ACCESS ReportKind = 1
+	// Allow grants, older than `days`, that have decided no check since. Those of the gate and of grantlog's own actions
+	// are left out, because their use is not recorded.
+	ReportKind_REPORT_KIND_UNUSED ReportKind = 2
+	// Grants that expire within `days`.
+	ReportKind_REPORT_KIND_EXPIRING ReportKind = 3
+	// Denials and refused commands of the last `days`, counted by principal, resource and reason.
+	ReportKind_REPORT_KIND_DENIALS ReportKind = 4
+)
+
+// Enum value maps for ReportKind.
+var (
+	ReportKind_name = map[int32]string{
+		0: "REPORT_KIND_UNSPECIFIED",
+		1: "REPORT_KIND_ACCESS",
+		2: "REPORT_KIND_UNUSED",
+		3: "REPORT_KIND_EXPIRING",
+		4: "REPORT_KIND_DENIALS",
+	}
+	ReportKind_value = map[string]int32{
+		"REPORT_KIND_UNSPECIFIED": 0,
+		"REPORT_KIND_ACCESS":      1,
+		"REPORT_KIND_UNUSED":      2,
+		"REPORT_KIND_EXPIRING":    3,
+		"REPORT_KIND_DENIALS":     4,
+	}
+)
+
+func (x ReportKind) Enum() *ReportKind {
+	p := new(ReportKind)
+	*p = x
+	return p
+}
+
+func (x ReportKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (ReportKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_grantlog_v1_audit_proto_enumTypes[1].Descriptor()
+}
+
+func (ReportKind) Type() protoreflect.EnumType {
+	return &file_grantlog_v1_audit_proto_enumTypes[1]
+}
+
+func (x ReportKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use ReportKind.Descriptor instead.
+func (ReportKind) EnumDescriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{1}
+}
+
 type ListEventsRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
@@ -461,11 +522,778 @@ func (x *ListDecisionsResponse) GetWarnings() []string {
 	return nil
 }
 
+type DiffAccessRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// Without it, before the tenant existed, so that all access counts as gained.
+	From *At `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	// Now by default.
+	To        *At    `protobuf:"bytes,3,opt,name=to,proto3" json:"to,omitempty"`
+	Principal string `protobuf:"bytes,4,opt,name=principal,proto3" json:"principal,omitempty"`
+	Action    string `protobuf:"bytes,5,opt,name=action,proto3" json:"action,omitempty"`
+	// Only this resource and those below it.
+	Under string `protobuf:"bytes,6,opt,name=under,proto3" json:"under,omitempty"`
+	// Leaves out the causes, which take the longest to find.
+	OmitCauses bool `protobuf:"varint,7,opt,name=omit_causes,json=omitCauses,proto3" json:"omit_causes,omitempty"`
+	// 1,000 by default.
+	PageSize      int32  `protobuf:"varint,8,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string `protobuf:"bytes,9,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffAccessRequest) Reset() {
+	*x = DiffAccessRequest{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffAccessRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffAccessRequest) ProtoMessage() {}
+
+func (x *DiffAccessRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffAccessRequest.ProtoReflect.Descriptor instead.
+func (*DiffAccessRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *DiffAccessRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *DiffAccessRequest) GetFrom() *At {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *DiffAccessRequest) GetTo() *At {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+func (x *DiffAccessRequest) GetPrincipal() string {
+	if x != nil {
+		return x.Principal
+	}
+	return ""
+}
+
+func (x *DiffAccessRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *DiffAccessRequest) GetUnder() string {
+	if x != nil {
+		return x.Under
+	}
+	return ""
+}
+
+func (x *DiffAccessRequest) GetOmitCauses() bool {
+	if x != nil {
+		return x.OmitCauses
+	}
+	return false
+}
+
+func (x *DiffAccessRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *DiffAccessRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+type DiffAccessResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Changes       []*AccessChange        `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	FromRevision  int64                  `protobuf:"varint,3,opt,name=from_revision,json=fromRevision,proto3" json:"from_revision,omitempty"`
+	ToRevision    int64                  `protobuf:"varint,4,opt,name=to_revision,json=toRevision,proto3" json:"to_revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DiffAccessResponse) Reset() {
+	*x = DiffAccessResponse{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DiffAccessResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DiffAccessResponse) ProtoMessage() {}
+
+func (x *DiffAccessResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DiffAccessResponse.ProtoReflect.Descriptor instead.
+func (*DiffAccessResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *DiffAccessResponse) GetChanges() []*AccessChange {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *DiffAccessResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *DiffAccessResponse) GetFromRevision() int64 {
+	if x != nil {
+		return x.FromRevision
+	}
+	return 0
+}
+
+func (x *DiffAccessResponse) GetToRevision() int64 {
+	if x != nil {
+		return x.ToRevision
+	}
+	return 0
+}
+
+type GetTimelineRequest struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Tenant    string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Principal string                 `protobuf:"bytes,2,opt,name=principal,proto3" json:"principal,omitempty"`
+	Action    string                 `protobuf:"bytes,3,opt,name=action,proto3" json:"action,omitempty"`
+	Resource  string                 `protobuf:"bytes,4,opt,name=resource,proto3" json:"resource,omitempty"`
+	// The tenant's start by default.
+	From *At `protobuf:"bytes,5,opt,name=from,proto3" json:"from,omitempty"`
+	// Now by default.
+	To            *At `protobuf:"bytes,6,opt,name=to,proto3" json:"to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTimelineRequest) Reset() {
+	*x = GetTimelineRequest{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTimelineRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTimelineRequest) ProtoMessage() {}
+
+func (x *GetTimelineRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTimelineRequest.ProtoReflect.Descriptor instead.
+func (*GetTimelineRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *GetTimelineRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *GetTimelineRequest) GetPrincipal() string {
+	if x != nil {
+		return x.Principal
+	}
+	return ""
+}
+
+func (x *GetTimelineRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *GetTimelineRequest) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
+}
+
+func (x *GetTimelineRequest) GetFrom() *At {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *GetTimelineRequest) GetTo() *At {
+	if x != nil {
+		return x.To
+	}
+	return nil
+}
+
+// Interval is a time throughout which a check with no claims and no context was allowed.
+type Interval struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Missing if it was open at `from`. Its time is inside the interval.
+	Opened *Cause `protobuf:"bytes,1,opt,name=opened,proto3" json:"opened,omitempty"`
+	// Missing if it was open at `to`. Its time is outside the interval.
+	Closed *Cause `protobuf:"bytes,2,opt,name=closed,proto3" json:"closed,omitempty"`
+	// Why it was allowed at first.
+	Explanation   *Explanation `protobuf:"bytes,3,opt,name=explanation,proto3" json:"explanation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Interval) Reset() {
+	*x = Interval{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Interval) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Interval) ProtoMessage() {}
+
+func (x *Interval) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Interval.ProtoReflect.Descriptor instead.
+func (*Interval) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Interval) GetOpened() *Cause {
+	if x != nil {
+		return x.Opened
+	}
+	return nil
+}
+
+func (x *Interval) GetClosed() *Cause {
+	if x != nil {
+		return x.Closed
+	}
+	return nil
+}
+
+func (x *Interval) GetExplanation() *Explanation {
+	if x != nil {
+		return x.Explanation
+	}
+	return nil
+}
+
+type GetTimelineResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Intervals     []*Interval            `protobuf:"bytes,1,rep,name=intervals,proto3" json:"intervals,omitempty"`
+	Revision      int64                  `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetTimelineResponse) Reset() {
+	*x = GetTimelineResponse{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetTimelineResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetTimelineResponse) ProtoMessage() {}
+
+func (x *GetTimelineResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetTimelineResponse.ProtoReflect.Descriptor instead.
+func (*GetTimelineResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *GetTimelineResponse) GetIntervals() []*Interval {
+	if x != nil {
+		return x.Intervals
+	}
+	return nil
+}
+
+func (x *GetTimelineResponse) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+type WatchRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// The moment of the listing that the changes apply to. By default the latest revision, which the first message gives.
+	From *At `protobuf:"bytes,2,opt,name=from,proto3" json:"from,omitempty"`
+	// In place of `from`: goes on after the message that had it. It does not expire.
+	ResumeToken string `protobuf:"bytes,3,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	// As in DiffAccessRequest.
+	Principal     string `protobuf:"bytes,4,opt,name=principal,proto3" json:"principal,omitempty"`
+	Action        string `protobuf:"bytes,5,opt,name=action,proto3" json:"action,omitempty"`
+	Under         string `protobuf:"bytes,6,opt,name=under,proto3" json:"under,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchRequest) Reset() {
+	*x = WatchRequest{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchRequest) ProtoMessage() {}
+
+func (x *WatchRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
+func (*WatchRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *WatchRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *WatchRequest) GetFrom() *At {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *WatchRequest) GetResumeToken() string {
+	if x != nil {
+		return x.ResumeToken
+	}
+	return ""
+}
+
+func (x *WatchRequest) GetPrincipal() string {
+	if x != nil {
+		return x.Principal
+	}
+	return ""
+}
+
+func (x *WatchRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *WatchRequest) GetUnder() string {
+	if x != nil {
+		return x.Under
+	}
+	return ""
+}
+
+// The first message has no changes, and so has one every 15 seconds while nothing happens.
+type WatchResponse struct {
+	state       protoimpl.MessageState `protogen:"open.v1"`
+	Changes     []*AccessChange        `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	ResumeToken string                 `protobuf:"bytes,2,opt,name=resume_token,json=resumeToken,proto3" json:"resume_token,omitempty"`
+	// With the changes so far, the listing is that of this revision and time, unless `more` is set.
+	Revision      int64                  `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
+	Time          *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=time,proto3" json:"time,omitempty"`
+	More          bool                   `protobuf:"varint,5,opt,name=more,proto3" json:"more,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *WatchResponse) Reset() {
+	*x = WatchResponse{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *WatchResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*WatchResponse) ProtoMessage() {}
+
+func (x *WatchResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
+func (*WatchResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *WatchResponse) GetChanges() []*AccessChange {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetResumeToken() string {
+	if x != nil {
+		return x.ResumeToken
+	}
+	return ""
+}
+
+func (x *WatchResponse) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *WatchResponse) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *WatchResponse) GetMore() bool {
+	if x != nil {
+		return x.More
+	}
+	return false
+}
+
+type ReportRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Kind   ReportKind             `protobuf:"varint,2,opt,name=kind,proto3,enum=grantlog.v1.ReportKind" json:"kind,omitempty"`
+	// For REPORT_KIND_ACCESS.
+	At *At `protobuf:"bytes,3,opt,name=at,proto3" json:"at,omitempty"`
+	// 30 by default.
+	Days      *int32 `protobuf:"varint,4,opt,name=days,proto3,oneof" json:"days,omitempty"`
+	Principal string `protobuf:"bytes,5,opt,name=principal,proto3" json:"principal,omitempty"`
+	// For REPORT_KIND_ACCESS.
+	Under string `protobuf:"bytes,6,opt,name=under,proto3" json:"under,omitempty"`
+	// Sends `csv` in place of `rows`.
+	Csv           bool `protobuf:"varint,7,opt,name=csv,proto3" json:"csv,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportRequest) Reset() {
+	*x = ReportRequest{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportRequest) ProtoMessage() {}
+
+func (x *ReportRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportRequest.ProtoReflect.Descriptor instead.
+func (*ReportRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *ReportRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *ReportRequest) GetKind() ReportKind {
+	if x != nil {
+		return x.Kind
+	}
+	return ReportKind_REPORT_KIND_UNSPECIFIED
+}
+
+func (x *ReportRequest) GetAt() *At {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *ReportRequest) GetDays() int32 {
+	if x != nil && x.Days != nil {
+		return *x.Days
+	}
+	return 0
+}
+
+func (x *ReportRequest) GetPrincipal() string {
+	if x != nil {
+		return x.Principal
+	}
+	return ""
+}
+
+func (x *ReportRequest) GetUnder() string {
+	if x != nil {
+		return x.Under
+	}
+	return ""
+}
+
+func (x *ReportRequest) GetCsv() bool {
+	if x != nil {
+		return x.Csv
+	}
+	return false
+}
+
+// ReportRow has a cell for each column.
+type ReportRow struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Cells         []string               `protobuf:"bytes,1,rep,name=cells,proto3" json:"cells,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportRow) Reset() {
+	*x = ReportRow{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[12]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportRow) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportRow) ProtoMessage() {}
+
+func (x *ReportRow) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[12]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportRow.ProtoReflect.Descriptor instead.
+func (*ReportRow) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{12}
+}
+
+func (x *ReportRow) GetCells() []string {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+type ReportResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the first message.
+	Columns []string     `protobuf:"bytes,1,rep,name=columns,proto3" json:"columns,omitempty"`
+	Rows    []*ReportRow `protobuf:"bytes,2,rep,name=rows,proto3" json:"rows,omitempty"`
+	// The next part of a file that a spreadsheet opens with every cell as data, and none as a formula.
+	Csv           string   `protobuf:"bytes,3,opt,name=csv,proto3" json:"csv,omitempty"`
+	Warnings      []string `protobuf:"bytes,4,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Revision      int64    `protobuf:"varint,5,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ReportResponse) Reset() {
+	*x = ReportResponse{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ReportResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ReportResponse) ProtoMessage() {}
+
+func (x *ReportResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ReportResponse.ProtoReflect.Descriptor instead.
+func (*ReportResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *ReportResponse) GetColumns() []string {
+	if x != nil {
+		return x.Columns
+	}
+	return nil
+}
+
+func (x *ReportResponse) GetRows() []*ReportRow {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+func (x *ReportResponse) GetCsv() string {
+	if x != nil {
+		return x.Csv
+	}
+	return ""
+}
+
+func (x *ReportResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
+func (x *ReportResponse) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
 var File_grantlog_v1_audit_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_audit_proto_rawDesc = "" +
 	"\n" +
-	"\x17grantlog/v1/audit.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15grantlog/v1/log.proto\"\x9c\x03\n" +
+	"\x17grantlog/v1/audit.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\x9c\x03\n" +
 	"\x11ListEventsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +
@@ -503,15 +1331,89 @@ const file_grantlog_v1_audit_proto_rawDesc = "" +
 	"\x15ListDecisionsResponse\x123\n" +
 	"\tdecisions\x18\x01 \x03(\v2\x15.grantlog.v1.DecisionR\tdecisions\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
-	"\bwarnings\x18\x03 \x03(\tR\bwarnings*K\n" +
+	"\bwarnings\x18\x03 \x03(\tR\bwarnings\"\x9a\x02\n" +
+	"\x11DiffAccessRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12#\n" +
+	"\x04from\x18\x02 \x01(\v2\x0f.grantlog.v1.AtR\x04from\x12\x1f\n" +
+	"\x02to\x18\x03 \x01(\v2\x0f.grantlog.v1.AtR\x02to\x12\x1c\n" +
+	"\tprincipal\x18\x04 \x01(\tR\tprincipal\x12\x16\n" +
+	"\x06action\x18\x05 \x01(\tR\x06action\x12\x14\n" +
+	"\x05under\x18\x06 \x01(\tR\x05under\x12\x1f\n" +
+	"\vomit_causes\x18\a \x01(\bR\n" +
+	"omitCauses\x12\x1b\n" +
+	"\tpage_size\x18\b \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\t \x01(\tR\tpageToken\"\xb7\x01\n" +
+	"\x12DiffAccessResponse\x123\n" +
+	"\achanges\x18\x01 \x03(\v2\x19.grantlog.v1.AccessChangeR\achanges\x12&\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12#\n" +
+	"\rfrom_revision\x18\x03 \x01(\x03R\ffromRevision\x12\x1f\n" +
+	"\vto_revision\x18\x04 \x01(\x03R\n" +
+	"toRevision\"\xc4\x01\n" +
+	"\x12GetTimelineRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
+	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x16\n" +
+	"\x06action\x18\x03 \x01(\tR\x06action\x12\x1a\n" +
+	"\bresource\x18\x04 \x01(\tR\bresource\x12#\n" +
+	"\x04from\x18\x05 \x01(\v2\x0f.grantlog.v1.AtR\x04from\x12\x1f\n" +
+	"\x02to\x18\x06 \x01(\v2\x0f.grantlog.v1.AtR\x02to\"\x9e\x01\n" +
+	"\bInterval\x12*\n" +
+	"\x06opened\x18\x01 \x01(\v2\x12.grantlog.v1.CauseR\x06opened\x12*\n" +
+	"\x06closed\x18\x02 \x01(\v2\x12.grantlog.v1.CauseR\x06closed\x12:\n" +
+	"\vexplanation\x18\x03 \x01(\v2\x18.grantlog.v1.ExplanationR\vexplanation\"f\n" +
+	"\x13GetTimelineResponse\x123\n" +
+	"\tintervals\x18\x01 \x03(\v2\x15.grantlog.v1.IntervalR\tintervals\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x03R\brevision\"\xba\x01\n" +
+	"\fWatchRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12#\n" +
+	"\x04from\x18\x02 \x01(\v2\x0f.grantlog.v1.AtR\x04from\x12!\n" +
+	"\fresume_token\x18\x03 \x01(\tR\vresumeToken\x12\x1c\n" +
+	"\tprincipal\x18\x04 \x01(\tR\tprincipal\x12\x16\n" +
+	"\x06action\x18\x05 \x01(\tR\x06action\x12\x14\n" +
+	"\x05under\x18\x06 \x01(\tR\x05under\"\xc7\x01\n" +
+	"\rWatchResponse\x123\n" +
+	"\achanges\x18\x01 \x03(\v2\x19.grantlog.v1.AccessChangeR\achanges\x12!\n" +
+	"\fresume_token\x18\x02 \x01(\tR\vresumeToken\x12\x1a\n" +
+	"\brevision\x18\x03 \x01(\x03R\brevision\x12.\n" +
+	"\x04time\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x12\n" +
+	"\x04more\x18\x05 \x01(\bR\x04more\"\xdd\x01\n" +
+	"\rReportRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12+\n" +
+	"\x04kind\x18\x02 \x01(\x0e2\x17.grantlog.v1.ReportKindR\x04kind\x12\x1f\n" +
+	"\x02at\x18\x03 \x01(\v2\x0f.grantlog.v1.AtR\x02at\x12\x17\n" +
+	"\x04days\x18\x04 \x01(\x05H\x00R\x04days\x88\x01\x01\x12\x1c\n" +
+	"\tprincipal\x18\x05 \x01(\tR\tprincipal\x12\x14\n" +
+	"\x05under\x18\x06 \x01(\tR\x05under\x12\x10\n" +
+	"\x03csv\x18\a \x01(\bR\x03csvB\a\n" +
+	"\x05_days\"!\n" +
+	"\tReportRow\x12\x14\n" +
+	"\x05cells\x18\x01 \x03(\tR\x05cells\"\xa0\x01\n" +
+	"\x0eReportResponse\x12\x18\n" +
+	"\acolumns\x18\x01 \x03(\tR\acolumns\x12*\n" +
+	"\x04rows\x18\x02 \x03(\v2\x16.grantlog.v1.ReportRowR\x04rows\x12\x10\n" +
+	"\x03csv\x18\x03 \x01(\tR\x03csv\x12\x1a\n" +
+	"\bwarnings\x18\x04 \x03(\tR\bwarnings\x12\x1a\n" +
+	"\brevision\x18\x05 \x01(\x03R\brevision*K\n" +
 	"\aOutcome\x12\x17\n" +
 	"\x13OUTCOME_UNSPECIFIED\x10\x00\x12\x13\n" +
 	"\x0fOUTCOME_ALLOWED\x10\x01\x12\x12\n" +
-	"\x0eOUTCOME_DENIED\x10\x022\xb5\x01\n" +
+	"\x0eOUTCOME_DENIED\x10\x02*\x8c\x01\n" +
+	"\n" +
+	"ReportKind\x12\x1b\n" +
+	"\x17REPORT_KIND_UNSPECIFIED\x10\x00\x12\x16\n" +
+	"\x12REPORT_KIND_ACCESS\x10\x01\x12\x16\n" +
+	"\x12REPORT_KIND_UNUSED\x10\x02\x12\x18\n" +
+	"\x14REPORT_KIND_EXPIRING\x10\x03\x12\x17\n" +
+	"\x13REPORT_KIND_DENIALS\x10\x042\xdd\x03\n" +
 	"\fAuditService\x12M\n" +
 	"\n" +
 	"ListEvents\x12\x1e.grantlog.v1.ListEventsRequest\x1a\x1f.grantlog.v1.ListEventsResponse\x12V\n" +
-	"\rListDecisions\x12!.grantlog.v1.ListDecisionsRequest\x1a\".grantlog.v1.ListDecisionsResponseB\xa5\x01\n" +
+	"\rListDecisions\x12!.grantlog.v1.ListDecisionsRequest\x1a\".grantlog.v1.ListDecisionsResponse\x12M\n" +
+	"\n" +
+	"DiffAccess\x12\x1e.grantlog.v1.DiffAccessRequest\x1a\x1f.grantlog.v1.DiffAccessResponse\x12P\n" +
+	"\vGetTimeline\x12\x1f.grantlog.v1.GetTimelineRequest\x1a .grantlog.v1.GetTimelineResponse\x12@\n" +
+	"\x05Watch\x12\x19.grantlog.v1.WatchRequest\x1a\x1a.grantlog.v1.WatchResponse0\x01\x12C\n" +
+	"\x06Report\x12\x1a.grantlog.v1.ReportRequest\x1a\x1b.grantlog.v1.ReportResponse0\x01B\xa5\x01\n" +
 	"\x0fcom.grantlog.v1B\n" +
 	"AuditProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
 
@@ -527,37 +1429,75 @@ func file_grantlog_v1_audit_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_audit_proto_rawDescData
 }
 
-var file_grantlog_v1_audit_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_grantlog_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_grantlog_v1_audit_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
+var file_grantlog_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
 var file_grantlog_v1_audit_proto_goTypes = []any{
 	(Outcome)(0),                  // 0: grantlog.v1.Outcome
-	(*ListEventsRequest)(nil),     // 1: grantlog.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),    // 2: grantlog.v1.ListEventsResponse
-	(*ListDecisionsRequest)(nil),  // 3: grantlog.v1.ListDecisionsRequest
-	(*ListDecisionsResponse)(nil), // 4: grantlog.v1.ListDecisionsResponse
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(*Event)(nil),                 // 6: grantlog.v1.Event
-	(DecisionKind)(0),             // 7: grantlog.v1.DecisionKind
-	(*Decision)(nil),              // 8: grantlog.v1.Decision
+	(ReportKind)(0),               // 1: grantlog.v1.ReportKind
+	(*ListEventsRequest)(nil),     // 2: grantlog.v1.ListEventsRequest
+	(*ListEventsResponse)(nil),    // 3: grantlog.v1.ListEventsResponse
+	(*ListDecisionsRequest)(nil),  // 4: grantlog.v1.ListDecisionsRequest
+	(*ListDecisionsResponse)(nil), // 5: grantlog.v1.ListDecisionsResponse
+	(*DiffAccessRequest)(nil),     // 6: grantlog.v1.DiffAccessRequest
+	(*DiffAccessResponse)(nil),    // 7: grantlog.v1.DiffAccessResponse
+	(*GetTimelineRequest)(nil),    // 8: grantlog.v1.GetTimelineRequest
+	(*Interval)(nil),              // 9: grantlog.v1.Interval
+	(*GetTimelineResponse)(nil),   // 10: grantlog.v1.GetTimelineResponse
+	(*WatchRequest)(nil),          // 11: grantlog.v1.WatchRequest
+	(*WatchResponse)(nil),         // 12: grantlog.v1.WatchResponse
+	(*ReportRequest)(nil),         // 13: grantlog.v1.ReportRequest
+	(*ReportRow)(nil),             // 14: grantlog.v1.ReportRow
+	(*ReportResponse)(nil),        // 15: grantlog.v1.ReportResponse
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
+	(*Event)(nil),                 // 17: grantlog.v1.Event
+	(DecisionKind)(0),             // 18: grantlog.v1.DecisionKind
+	(*Decision)(nil),              // 19: grantlog.v1.Decision
+	(*At)(nil),                    // 20: grantlog.v1.At
+	(*AccessChange)(nil),          // 21: grantlog.v1.AccessChange
+	(*Cause)(nil),                 // 22: grantlog.v1.Cause
+	(*Explanation)(nil),           // 23: grantlog.v1.Explanation
 }
 var file_grantlog_v1_audit_proto_depIdxs = []int32{
-	5,  // 0: grantlog.v1.ListEventsRequest.since:type_name -> google.protobuf.Timestamp
-	5,  // 1: grantlog.v1.ListEventsRequest.until:type_name -> google.protobuf.Timestamp
-	6,  // 2: grantlog.v1.ListEventsResponse.events:type_name -> grantlog.v1.Event
+	16, // 0: grantlog.v1.ListEventsRequest.since:type_name -> google.protobuf.Timestamp
+	16, // 1: grantlog.v1.ListEventsRequest.until:type_name -> google.protobuf.Timestamp
+	17, // 2: grantlog.v1.ListEventsResponse.events:type_name -> grantlog.v1.Event
 	0,  // 3: grantlog.v1.ListDecisionsRequest.outcome:type_name -> grantlog.v1.Outcome
-	7,  // 4: grantlog.v1.ListDecisionsRequest.kind:type_name -> grantlog.v1.DecisionKind
-	5,  // 5: grantlog.v1.ListDecisionsRequest.since:type_name -> google.protobuf.Timestamp
-	5,  // 6: grantlog.v1.ListDecisionsRequest.until:type_name -> google.protobuf.Timestamp
-	8,  // 7: grantlog.v1.ListDecisionsResponse.decisions:type_name -> grantlog.v1.Decision
-	1,  // 8: grantlog.v1.AuditService.ListEvents:input_type -> grantlog.v1.ListEventsRequest
-	3,  // 9: grantlog.v1.AuditService.ListDecisions:input_type -> grantlog.v1.ListDecisionsRequest
-	2,  // 10: grantlog.v1.AuditService.ListEvents:output_type -> grantlog.v1.ListEventsResponse
-	4,  // 11: grantlog.v1.AuditService.ListDecisions:output_type -> grantlog.v1.ListDecisionsResponse
-	10, // [10:12] is the sub-list for method output_type
-	8,  // [8:10] is the sub-list for method input_type
-	8,  // [8:8] is the sub-list for extension type_name
-	8,  // [8:8] is the sub-list for extension extendee
-	0,  // [0:8] is the sub-list for field type_name
+	18, // 4: grantlog.v1.ListDecisionsRequest.kind:type_name -> grantlog.v1.DecisionKind
+	16, // 5: grantlog.v1.ListDecisionsRequest.since:type_name -> google.protobuf.Timestamp
+	16, // 6: grantlog.v1.ListDecisionsRequest.until:type_name -> google.protobuf.Timestamp
+	19, // 7: grantlog.v1.ListDecisionsResponse.decisions:type_name -> grantlog.v1.Decision
+	20, // 8: grantlog.v1.DiffAccessRequest.from:type_name -> grantlog.v1.At
+	20, // 9: grantlog.v1.DiffAccessRequest.to:type_name -> grantlog.v1.At
+	21, // 10: grantlog.v1.DiffAccessResponse.changes:type_name -> grantlog.v1.AccessChange
+	20, // 11: grantlog.v1.GetTimelineRequest.from:type_name -> grantlog.v1.At
+	20, // 12: grantlog.v1.GetTimelineRequest.to:type_name -> grantlog.v1.At
+	22, // 13: grantlog.v1.Interval.opened:type_name -> grantlog.v1.Cause
+	22, // 14: grantlog.v1.Interval.closed:type_name -> grantlog.v1.Cause
+	23, // 15: grantlog.v1.Interval.explanation:type_name -> grantlog.v1.Explanation
+	9,  // 16: grantlog.v1.GetTimelineResponse.intervals:type_name -> grantlog.v1.Interval
+	20, // 17: grantlog.v1.WatchRequest.from:type_name -> grantlog.v1.At
+	21, // 18: grantlog.v1.WatchResponse.changes:type_name -> grantlog.v1.AccessChange
+	16, // 19: grantlog.v1.WatchResponse.time:type_name -> google.protobuf.Timestamp
+	1,  // 20: grantlog.v1.ReportRequest.kind:type_name -> grantlog.v1.ReportKind
+	20, // 21: grantlog.v1.ReportRequest.at:type_name -> grantlog.v1.At
+	14, // 22: grantlog.v1.ReportResponse.rows:type_name -> grantlog.v1.ReportRow
+	2,  // 23: grantlog.v1.AuditService.ListEvents:input_type -> grantlog.v1.ListEventsRequest
+	4,  // 24: grantlog.v1.AuditService.ListDecisions:input_type -> grantlog.v1.ListDecisionsRequest
+	6,  // 25: grantlog.v1.AuditService.DiffAccess:input_type -> grantlog.v1.DiffAccessRequest
+	8,  // 26: grantlog.v1.AuditService.GetTimeline:input_type -> grantlog.v1.GetTimelineRequest
+	11, // 27: grantlog.v1.AuditService.Watch:input_type -> grantlog.v1.WatchRequest
+	13, // 28: grantlog.v1.AuditService.Report:input_type -> grantlog.v1.ReportRequest
+	3,  // 29: grantlog.v1.AuditService.ListEvents:output_type -> grantlog.v1.ListEventsResponse
+	5,  // 30: grantlog.v1.AuditService.ListDecisions:output_type -> grantlog.v1.ListDecisionsResponse
+	7,  // 31: grantlog.v1.AuditService.DiffAccess:output_type -> grantlog.v1.DiffAccessResponse
+	10, // 32: grantlog.v1.AuditService.GetTimeline:output_type -> grantlog.v1.GetTimelineResponse
+	12, // 33: grantlog.v1.AuditService.Watch:output_type -> grantlog.v1.WatchResponse
+	15, // 34: grantlog.v1.AuditService.Report:output_type -> grantlog.v1.ReportResponse
+	29, // [29:35] is the sub-list for method output_type
+	23, // [23:29] is the sub-list for method input_type
+	23, // [23:23] is the sub-list for extension type_name
+	23, // [23:23] is the sub-list for extension extendee
+	0,  // [0:23] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_audit_proto_init() }
@@ -566,13 +1506,15 @@ func file_grantlog_v1_audit_proto_init() {
 		return
 	}
 	file_grantlog_v1_log_proto_init()
+	file_grantlog_v1_state_proto_init()
+	file_grantlog_v1_audit_proto_msgTypes[11].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_audit_proto_rawDesc), len(file_grantlog_v1_audit_proto_rawDesc)),
-			NumEnums:      1,
-			NumMessages:   4,
+			NumEnums:      2,
+			NumMessages:   14,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -49,6 +49,8 @@ type Change struct {
 	//	*Change_SetIssuer
 	//	*Change_RegisterTenant
 	//	*Change_RegisterChain
+	//	*Change_RegisterSigner
+	//	*Change_ArchiveDecisions
 	Kind          isChange_Kind `protobuf_oneof:"kind"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -280,6 +282,24 @@ func (x *Change) GetRegisterChain() *RegisterChain {
 	return nil
 }
 
+func (x *Change) GetRegisterSigner() *RegisterSigner {
+	if x != nil {
+		if x, ok := x.Kind.(*Change_RegisterSigner); ok {
+			return x.RegisterSigner
+		}
+	}
+	return nil
+}
+
+func (x *Change) GetArchiveDecisions() *ArchiveDecisions {
+	if x != nil {
+		if x, ok := x.Kind.(*Change_ArchiveDecisions); ok {
+			return x.ArchiveDecisions
+		}
+	}
+	return nil
+}
+
 type isChange_Kind interface {
 	isChange_Kind()
 }
@@ -375,6 +395,16 @@ type Change_RegisterChain struct {
 	RegisterChain *RegisterChain `protobuf:"bytes,101,opt,name=register_chain,json=registerChain,proto3,oneof"`
 }
 
+type Change_RegisterSigner struct {
+	// In the system log only.
+	RegisterSigner *RegisterSigner `protobuf:"bytes,102,opt,name=register_signer,json=registerSigner,proto3,oneof"`
+}
+
+type Change_ArchiveDecisions struct {
+	// In the system log only.
+	ArchiveDecisions *ArchiveDecisions `protobuf:"bytes,103,opt,name=archive_decisions,json=archiveDecisions,proto3,oneof"`
+}
+
 func (*Change_PutRole) isChange_Kind() {}
 
 func (*Change_DeleteRole) isChange_Kind() {}
@@ -416,6 +446,10 @@ func (*Change_SetIssuer) isChange_Kind() {}
 func (*Change_RegisterTenant) isChange_Kind() {}
 
 func (*Change_RegisterChain) isChange_Kind() {}
+
+func (*Change_RegisterSigner) isChange_Kind() {}
+
+func (*Change_ArchiveDecisions) isChange_Kind() {}
 
 // DeleteRole is refused while the role is granted, included or named by the model.
 type DeleteRole struct {
@@ -1133,6 +1167,167 @@ func (x *RegisterChain) GetChain() string {
 	return ""
 }
 
+// RegisterSigner records a key that signs checkpoints.
+type RegisterSigner struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// In the form NAME+HASH+KEY of signed notes.
+	PublicKey     string `protobuf:"bytes,1,opt,name=public_key,json=publicKey,proto3" json:"public_key,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RegisterSigner) Reset() {
+	*x = RegisterSigner{}
+	mi := &file_grantlog_v1_change_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RegisterSigner) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RegisterSigner) ProtoMessage() {}
+
+func (x *RegisterSigner) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_change_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RegisterSigner.ProtoReflect.Descriptor instead.
+func (*RegisterSigner) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *RegisterSigner) GetPublicKey() string {
+	if x != nil {
+		return x.PublicKey
+	}
+	return ""
+}
+
+// ArchiveDecisions records that the start of some decision chains was moved to files, so that the rest still verifies.
+type ArchiveDecisions struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// The last archived record of each.
+	Heads         []*ChainHead `protobuf:"bytes,2,rep,name=heads,proto3" json:"heads,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ArchiveDecisions) Reset() {
+	*x = ArchiveDecisions{}
+	mi := &file_grantlog_v1_change_proto_msgTypes[14]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ArchiveDecisions) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ArchiveDecisions) ProtoMessage() {}
+
+func (x *ArchiveDecisions) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_change_proto_msgTypes[14]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ArchiveDecisions.ProtoReflect.Descriptor instead.
+func (*ArchiveDecisions) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{14}
+}
+
+func (x *ArchiveDecisions) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *ArchiveDecisions) GetHeads() []*ChainHead {
+	if x != nil {
+		return x.Heads
+	}
+	return nil
+}
+
+// ChainHead is a record of a decision chain.
+type ChainHead struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Chain         string                 `protobuf:"bytes,1,opt,name=chain,proto3" json:"chain,omitempty"`
+	Index         int64                  `protobuf:"varint,2,opt,name=index,proto3" json:"index,omitempty"`
+	Hash          []byte                 `protobuf:"bytes,3,opt,name=hash,proto3" json:"hash,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ChainHead) Reset() {
+	*x = ChainHead{}
+	mi := &file_grantlog_v1_change_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ChainHead) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ChainHead) ProtoMessage() {}
+
+func (x *ChainHead) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_change_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ChainHead.ProtoReflect.Descriptor instead.
+func (*ChainHead) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *ChainHead) GetChain() string {
+	if x != nil {
+		return x.Chain
+	}
+	return ""
+}
+
+func (x *ChainHead) GetIndex() int64 {
+	if x != nil {
+		return x.Index
+	}
+	return 0
+}
+
+func (x *ChainHead) GetHash() []byte {
+	if x != nil {
+		return x.Hash
+	}
+	return nil
+}
+
 // Claims come from a user's token.
 type Claims struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1148,7 +1343,7 @@ type Claims struct {
 
 func (x *Claims) Reset() {
 	*x = Claims{}
-	mi := &file_grantlog_v1_change_proto_msgTypes[13]
+	mi := &file_grantlog_v1_change_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1160,7 +1355,7 @@ func (x *Claims) String() string {
 func (*Claims) ProtoMessage() {}
 
 func (x *Claims) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_change_proto_msgTypes[13]
+	mi := &file_grantlog_v1_change_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1173,7 +1368,7 @@ func (x *Claims) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claims.ProtoReflect.Descriptor instead.
 func (*Claims) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{13}
+	return file_grantlog_v1_change_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Claims) GetRoles() []string {
@@ -1201,8 +1396,7 @@ var File_grantlog_v1_change_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_change_proto_rawDesc = "" +
 	"\n" +
-	"\x18grantlog/v1/change.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16grantlog/v1/fact.proto\x1a\x17grantlog/v1/model.proto\"\x86\n" +
-	"\n" +
+	"\x18grantlog/v1/change.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x16grantlog/v1/fact.proto\x1a\x17grantlog/v1/model.proto\"\x9c\v\n" +
 	"\x06Change\x12.\n" +
 	"\bput_role\x18\x01 \x01(\v2\x11.grantlog.v1.RoleH\x00R\aputRole\x12:\n" +
 	"\vdelete_role\x18\x02 \x01(\v2\x17.grantlog.v1.DeleteRoleH\x00R\n" +
@@ -1232,7 +1426,9 @@ const file_grantlog_v1_change_proto_rawDesc = "" +
 	"\n" +
 	"set_issuer\x18\x13 \x01(\v2\x13.grantlog.v1.IssuerH\x00R\tsetIssuer\x12F\n" +
 	"\x0fregister_tenant\x18d \x01(\v2\x1b.grantlog.v1.RegisterTenantH\x00R\x0eregisterTenant\x12C\n" +
-	"\x0eregister_chain\x18e \x01(\v2\x1a.grantlog.v1.RegisterChainH\x00R\rregisterChainB\x06\n" +
+	"\x0eregister_chain\x18e \x01(\v2\x1a.grantlog.v1.RegisterChainH\x00R\rregisterChain\x12F\n" +
+	"\x0fregister_signer\x18f \x01(\v2\x1b.grantlog.v1.RegisterSignerH\x00R\x0eregisterSigner\x12L\n" +
+	"\x11archive_decisions\x18g \x01(\v2\x1d.grantlog.v1.ArchiveDecisionsH\x00R\x10archiveDecisionsB\x06\n" +
 	"\x04kind\" \n" +
 	"\n" +
 	"DeleteRole\x12\x12\n" +
@@ -1294,7 +1490,17 @@ const file_grantlog_v1_change_proto_rawDesc = "" +
 	"first_hash\x18\x02 \x01(\fR\tfirstHash\"=\n" +
 	"\rRegisterChain\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x14\n" +
-	"\x05chain\x18\x02 \x01(\tR\x05chain\"o\n" +
+	"\x05chain\x18\x02 \x01(\tR\x05chain\"/\n" +
+	"\x0eRegisterSigner\x12\x1d\n" +
+	"\n" +
+	"public_key\x18\x01 \x01(\tR\tpublicKey\"X\n" +
+	"\x10ArchiveDecisions\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12,\n" +
+	"\x05heads\x18\x02 \x03(\v2\x16.grantlog.v1.ChainHeadR\x05heads\"K\n" +
+	"\tChainHead\x12\x14\n" +
+	"\x05chain\x18\x01 \x01(\tR\x05chain\x12\x14\n" +
+	"\x05index\x18\x02 \x01(\x03R\x05index\x12\x12\n" +
+	"\x04hash\x18\x03 \x01(\fR\x04hash\"o\n" +
 	"\x06Claims\x12\x14\n" +
 	"\x05roles\x18\x01 \x03(\tR\x05roles\x12\x16\n" +
 	"\x06groups\x18\x02 \x03(\tR\x06groups\x127\n" +
@@ -1315,7 +1521,7 @@ func file_grantlog_v1_change_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_change_proto_rawDescData
 }
 
-var file_grantlog_v1_change_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_grantlog_v1_change_proto_msgTypes = make([]protoimpl.MessageInfo, 18)
 var file_grantlog_v1_change_proto_goTypes = []any{
 	(*Change)(nil),                // 0: grantlog.v1.Change
 	(*DeleteRole)(nil),            // 1: grantlog.v1.DeleteRole
@@ -1330,51 +1536,57 @@ var file_grantlog_v1_change_proto_goTypes = []any{
 	(*RevokeKey)(nil),             // 10: grantlog.v1.RevokeKey
 	(*RegisterTenant)(nil),        // 11: grantlog.v1.RegisterTenant
 	(*RegisterChain)(nil),         // 12: grantlog.v1.RegisterChain
-	(*Claims)(nil),                // 13: grantlog.v1.Claims
-	nil,                           // 14: grantlog.v1.PutResource.InheritEntry
-	(*Role)(nil),                  // 15: grantlog.v1.Role
-	(*PutPrincipal)(nil),          // 16: grantlog.v1.PutPrincipal
-	(*Membership)(nil),            // 17: grantlog.v1.Membership
-	(*Grant)(nil),                 // 18: grantlog.v1.Grant
-	(*ScopePolicy)(nil),           // 19: grantlog.v1.ScopePolicy
-	(*Model)(nil),                 // 20: grantlog.v1.Model
-	(*Issuer)(nil),                // 21: grantlog.v1.Issuer
-	(*structpb.Struct)(nil),       // 22: google.protobuf.Struct
-	(*structpb.Value)(nil),        // 23: google.protobuf.Value
-	(*timestamppb.Timestamp)(nil), // 24: google.protobuf.Timestamp
+	(*RegisterSigner)(nil),        // 13: grantlog.v1.RegisterSigner
+	(*ArchiveDecisions)(nil),      // 14: grantlog.v1.ArchiveDecisions
+	(*ChainHead)(nil),             // 15: grantlog.v1.ChainHead
+	(*Claims)(nil),                // 16: grantlog.v1.Claims
+	nil,                           // 17: grantlog.v1.PutResource.InheritEntry
+	(*Role)(nil),                  // 18: grantlog.v1.Role
+	(*PutPrincipal)(nil),          // 19: grantlog.v1.PutPrincipal
+	(*Membership)(nil),            // 20: grantlog.v1.Membership
+	(*Grant)(nil),                 // 21: grantlog.v1.Grant
+	(*ScopePolicy)(nil),           // 22: grantlog.v1.ScopePolicy
+	(*Model)(nil),                 // 23: grantlog.v1.Model
+	(*Issuer)(nil),                // 24: grantlog.v1.Issuer
+	(*structpb.Struct)(nil),       // 25: google.protobuf.Struct
+	(*structpb.Value)(nil),        // 26: google.protobuf.Value
+	(*timestamppb.Timestamp)(nil), // 27: google.protobuf.Timestamp
 }
 var file_grantlog_v1_change_proto_depIdxs = []int32{
-	15, // 0: grantlog.v1.Change.put_role:type_name -> grantlog.v1.Role
+	18, // 0: grantlog.v1.Change.put_role:type_name -> grantlog.v1.Role
 	1,  // 1: grantlog.v1.Change.delete_role:type_name -> grantlog.v1.DeleteRole
 	2,  // 2: grantlog.v1.Change.add_actions:type_name -> grantlog.v1.AddActions
-	16, // 3: grantlog.v1.Change.put_principal:type_name -> grantlog.v1.PutPrincipal
+	19, // 3: grantlog.v1.Change.put_principal:type_name -> grantlog.v1.PutPrincipal
 	3,  // 4: grantlog.v1.Change.delete_principal:type_name -> grantlog.v1.DeletePrincipal
-	17, // 5: grantlog.v1.Change.add_member:type_name -> grantlog.v1.Membership
-	17, // 6: grantlog.v1.Change.remove_member:type_name -> grantlog.v1.Membership
+	20, // 5: grantlog.v1.Change.add_member:type_name -> grantlog.v1.Membership
+	20, // 6: grantlog.v1.Change.remove_member:type_name -> grantlog.v1.Membership
 	4,  // 7: grantlog.v1.Change.put_resource:type_name -> grantlog.v1.PutResource
 	5,  // 8: grantlog.v1.Change.delete_resource:type_name -> grantlog.v1.DeleteResource
 	6,  // 9: grantlog.v1.Change.add_reference:type_name -> grantlog.v1.Reference
 	6,  // 10: grantlog.v1.Change.remove_reference:type_name -> grantlog.v1.Reference
-	18, // 11: grantlog.v1.Change.grant:type_name -> grantlog.v1.Grant
+	21, // 11: grantlog.v1.Change.grant:type_name -> grantlog.v1.Grant
 	7,  // 12: grantlog.v1.Change.revoke:type_name -> grantlog.v1.Revoke
-	19, // 13: grantlog.v1.Change.set_scope_policy:type_name -> grantlog.v1.ScopePolicy
+	22, // 13: grantlog.v1.Change.set_scope_policy:type_name -> grantlog.v1.ScopePolicy
 	8,  // 14: grantlog.v1.Change.set_option:type_name -> grantlog.v1.SetOption
-	20, // 15: grantlog.v1.Change.set_model:type_name -> grantlog.v1.Model
+	23, // 15: grantlog.v1.Change.set_model:type_name -> grantlog.v1.Model
 	9,  // 16: grantlog.v1.Change.create_key:type_name -> grantlog.v1.Key
 	10, // 17: grantlog.v1.Change.revoke_key:type_name -> grantlog.v1.RevokeKey
-	21, // 18: grantlog.v1.Change.set_issuer:type_name -> grantlog.v1.Issuer
+	24, // 18: grantlog.v1.Change.set_issuer:type_name -> grantlog.v1.Issuer
 	11, // 19: grantlog.v1.Change.register_tenant:type_name -> grantlog.v1.RegisterTenant
 	12, // 20: grantlog.v1.Change.register_chain:type_name -> grantlog.v1.RegisterChain
-	14, // 21: grantlog.v1.PutResource.inherit:type_name -> grantlog.v1.PutResource.InheritEntry
-	22, // 22: grantlog.v1.PutResource.attributes:type_name -> google.protobuf.Struct
-	23, // 23: grantlog.v1.SetOption.value:type_name -> google.protobuf.Value
-	24, // 24: grantlog.v1.Key.expires_at:type_name -> google.protobuf.Timestamp
-	22, // 25: grantlog.v1.Claims.attributes:type_name -> google.protobuf.Struct
-	26, // [26:26] is the sub-list for method output_type
-	26, // [26:26] is the sub-list for method input_type
-	26, // [26:26] is the sub-list for extension type_name
-	26, // [26:26] is the sub-list for extension extendee
-	0,  // [0:26] is the sub-list for field type_name
+	13, // 21: grantlog.v1.Change.register_signer:type_name -> grantlog.v1.RegisterSigner
+	14, // 22: grantlog.v1.Change.archive_decisions:type_name -> grantlog.v1.ArchiveDecisions
+	17, // 23: grantlog.v1.PutResource.inherit:type_name -> grantlog.v1.PutResource.InheritEntry
+	25, // 24: grantlog.v1.PutResource.attributes:type_name -> google.protobuf.Struct
+	26, // 25: grantlog.v1.SetOption.value:type_name -> google.protobuf.Value
+	27, // 26: grantlog.v1.Key.expires_at:type_name -> google.protobuf.Timestamp
+	15, // 27: grantlog.v1.ArchiveDecisions.heads:type_name -> grantlog.v1.ChainHead
+	25, // 28: grantlog.v1.Claims.attributes:type_name -> google.protobuf.Struct
+	29, // [29:29] is the sub-list for method output_type
+	29, // [29:29] is the sub-list for method input_type
+	29, // [29:29] is the sub-list for extension type_name
+	29, // [29:29] is the sub-list for extension extendee
+	0,  // [0:29] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_change_proto_init() }
@@ -1406,6 +1618,8 @@ func file_grantlog_v1_change_proto_init() {
 		(*Change_SetIssuer)(nil),
 		(*Change_RegisterTenant)(nil),
 		(*Change_RegisterChain)(nil),
+		(*Change_RegisterSigner)(nil),
+		(*Change_ArchiveDecisions)(nil),
 	}
 	file_grantlog_v1_change_proto_msgTypes[4].OneofWrappers = []any{}
 	type x struct{}
@@ -1414,7 +1628,7 @@ func file_grantlog_v1_change_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_change_proto_rawDesc), len(file_grantlog_v1_change_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   18,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

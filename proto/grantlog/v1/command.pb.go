@@ -131,10 +131,12 @@ func (x *ApplyRequest) GetDryRun() bool {
 type ApplyResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The command's revision. For a dry run, the revision that it was tried on.
-	Revision      int64                  `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
-	Time          *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
-	Duplicate     bool                   `protobuf:"varint,3,opt,name=duplicate,proto3" json:"duplicate,omitempty"`
-	Warnings      []string               `protobuf:"bytes,4,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	Revision  int64                  `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
+	Time      *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	Duplicate bool                   `protobuf:"varint,3,opt,name=duplicate,proto3" json:"duplicate,omitempty"`
+	Warnings  []string               `protobuf:"bytes,4,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	// For a dry run.
+	Impact        *Impact `protobuf:"bytes,5,opt,name=impact,proto3" json:"impact,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -197,11 +199,82 @@ func (x *ApplyResponse) GetWarnings() []string {
 	return nil
 }
 
+func (x *ApplyResponse) GetImpact() *Impact {
+	if x != nil {
+		return x.Impact
+	}
+	return nil
+}
+
+// Impact is what a command would do to access.
+type Impact struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first 1,000. They need `grantlog.checker`.
+	Changes []*AccessChange `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
+	// Of the last 1,000 recorded checks, the first 100 that it would turn, as recorded. They need `grantlog.auditor`.
+	Reversed []*Decision `protobuf:"bytes,2,rep,name=reversed,proto3" json:"reversed,omitempty"`
+	// Each says what is left out, and why.
+	Omissions     []string `protobuf:"bytes,3,rep,name=omissions,proto3" json:"omissions,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Impact) Reset() {
+	*x = Impact{}
+	mi := &file_grantlog_v1_command_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Impact) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Impact) ProtoMessage() {}
+
+func (x *Impact) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_command_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Impact.ProtoReflect.Descriptor instead.
+func (*Impact) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Impact) GetChanges() []*AccessChange {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+func (x *Impact) GetReversed() []*Decision {
+	if x != nil {
+		return x.Reversed
+	}
+	return nil
+}
+
+func (x *Impact) GetOmissions() []string {
+	if x != nil {
+		return x.Omissions
+	}
+	return nil
+}
+
 var File_grantlog_v1_command_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_command_proto_rawDesc = "" +
 	"\n" +
-	"\x19grantlog/v1/command.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\"\xbc\x02\n" +
+	"\x19grantlog/v1/command.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\xbc\x02\n" +
 	"\fApplyRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12-\n" +
 	"\achanges\x18\x02 \x03(\v2\x13.grantlog.v1.ChangeR\achanges\x12\x1d\n" +
@@ -213,12 +286,17 @@ const file_grantlog_v1_command_proto_rawDesc = "" +
 	"\x06claims\x18\x06 \x01(\v2\x13.grantlog.v1.ClaimsR\x06claims\x120\n" +
 	"\x11expected_revision\x18\a \x01(\x03H\x00R\x10expectedRevision\x88\x01\x01\x12\x17\n" +
 	"\adry_run\x18\b \x01(\bR\x06dryRunB\x14\n" +
-	"\x12_expected_revision\"\x95\x01\n" +
+	"\x12_expected_revision\"\xc2\x01\n" +
 	"\rApplyResponse\x12\x1a\n" +
 	"\brevision\x18\x01 \x01(\x03R\brevision\x12.\n" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x1c\n" +
 	"\tduplicate\x18\x03 \x01(\bR\tduplicate\x12\x1a\n" +
-	"\bwarnings\x18\x04 \x03(\tR\bwarnings2P\n" +
+	"\bwarnings\x18\x04 \x03(\tR\bwarnings\x12+\n" +
+	"\x06impact\x18\x05 \x01(\v2\x13.grantlog.v1.ImpactR\x06impact\"\x8e\x01\n" +
+	"\x06Impact\x123\n" +
+	"\achanges\x18\x01 \x03(\v2\x19.grantlog.v1.AccessChangeR\achanges\x121\n" +
+	"\breversed\x18\x02 \x03(\v2\x15.grantlog.v1.DecisionR\breversed\x12\x1c\n" +
+	"\tomissions\x18\x03 \x03(\tR\tomissions2P\n" +
 	"\x0eCommandService\x12>\n" +
 	"\x05Apply\x12\x19.grantlog.v1.ApplyRequest\x1a\x1a.grantlog.v1.ApplyResponseB\xa7\x01\n" +
 	"\x0fcom.grantlog.v1B\fCommandProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
@@ -235,25 +313,31 @@ func file_grantlog_v1_command_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_command_proto_rawDescData
 }
 
-var file_grantlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_grantlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_grantlog_v1_command_proto_goTypes = []any{
 	(*ApplyRequest)(nil),          // 0: grantlog.v1.ApplyRequest
 	(*ApplyResponse)(nil),         // 1: grantlog.v1.ApplyResponse
-	(*Change)(nil),                // 2: grantlog.v1.Change
-	(*Claims)(nil),                // 3: grantlog.v1.Claims
-	(*timestamppb.Timestamp)(nil), // 4: google.protobuf.Timestamp
+	(*Impact)(nil),                // 2: grantlog.v1.Impact
+	(*Change)(nil),                // 3: grantlog.v1.Change
+	(*Claims)(nil),                // 4: grantlog.v1.Claims
+	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
+	(*AccessChange)(nil),          // 6: grantlog.v1.AccessChange
+	(*Decision)(nil),              // 7: grantlog.v1.Decision
 }
 var file_grantlog_v1_command_proto_depIdxs = []int32{
-	2, // 0: grantlog.v1.ApplyRequest.changes:type_name -> grantlog.v1.Change
-	3, // 1: grantlog.v1.ApplyRequest.claims:type_name -> grantlog.v1.Claims
-	4, // 2: grantlog.v1.ApplyResponse.time:type_name -> google.protobuf.Timestamp
-	0, // 3: grantlog.v1.CommandService.Apply:input_type -> grantlog.v1.ApplyRequest
-	1, // 4: grantlog.v1.CommandService.Apply:output_type -> grantlog.v1.ApplyResponse
-	4, // [4:5] is the sub-list for method output_type
-	3, // [3:4] is the sub-list for method input_type
-	3, // [3:3] is the sub-list for extension type_name
-	3, // [3:3] is the sub-list for extension extendee
-	0, // [0:3] is the sub-list for field type_name
+	3, // 0: grantlog.v1.ApplyRequest.changes:type_name -> grantlog.v1.Change
+	4, // 1: grantlog.v1.ApplyRequest.claims:type_name -> grantlog.v1.Claims
+	5, // 2: grantlog.v1.ApplyResponse.time:type_name -> google.protobuf.Timestamp
+	2, // 3: grantlog.v1.ApplyResponse.impact:type_name -> grantlog.v1.Impact
+	6, // 4: grantlog.v1.Impact.changes:type_name -> grantlog.v1.AccessChange
+	7, // 5: grantlog.v1.Impact.reversed:type_name -> grantlog.v1.Decision
+	0, // 6: grantlog.v1.CommandService.Apply:input_type -> grantlog.v1.ApplyRequest
+	1, // 7: grantlog.v1.CommandService.Apply:output_type -> grantlog.v1.ApplyResponse
+	7, // [7:8] is the sub-list for method output_type
+	6, // [6:7] is the sub-list for method input_type
+	6, // [6:6] is the sub-list for extension type_name
+	6, // [6:6] is the sub-list for extension extendee
+	0, // [0:6] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_command_proto_init() }
@@ -262,6 +346,8 @@ func file_grantlog_v1_command_proto_init() {
 		return
 	}
 	file_grantlog_v1_change_proto_init()
+	file_grantlog_v1_log_proto_init()
+	file_grantlog_v1_state_proto_init()
 	file_grantlog_v1_command_proto_msgTypes[0].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -269,7 +355,7 @@ func file_grantlog_v1_command_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_command_proto_rawDesc), len(file_grantlog_v1_command_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -720,7 +720,9 @@ type Decision struct {
 	Listing            *Listing         `protobuf:"bytes,24,opt,name=listing,proto3" json:"listing,omitempty"`
 	Refused            *RefusedCommand  `protobuf:"bytes,25,opt,name=refused,proto3" json:"refused,omitempty"`
 	// For forward-auth, the application's method and path, without the query.
-	Request       string `protobuf:"bytes,26,opt,name=request,proto3" json:"request,omitempty"`
+	Request string `protobuf:"bytes,26,opt,name=request,proto3" json:"request,omitempty"`
+	// It was a question about the past, and so let nobody do anything.
+	Past          bool `protobuf:"varint,27,opt,name=past,proto3" json:"past,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -935,6 +937,13 @@ func (x *Decision) GetRequest() string {
 		return x.Request
 	}
 	return ""
+}
+
+func (x *Decision) GetPast() bool {
+	if x != nil {
+		return x.Past
+	}
+	return false
 }
 
 // Listing holds the inputs and the size of a page of a list.
@@ -1395,7 +1404,7 @@ const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\x04salt\x18\x03 \x01(\fR\x04salt\"^\n" +
 	"\x0fDecisionMessage\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x123\n" +
-	"\tdecisions\x18\x02 \x03(\v2\x15.grantlog.v1.DecisionR\tdecisions\"\xea\a\n" +
+	"\tdecisions\x18\x02 \x03(\v2\x15.grantlog.v1.DecisionR\tdecisions\"\xfe\a\n" +
 	"\bDecision\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
 	"\x06tenant\x18\x02 \x01(\tR\x06tenant\x12\x14\n" +
@@ -1423,7 +1432,8 @@ const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\x11action_attributes\x18\x17 \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\x12.\n" +
 	"\alisting\x18\x18 \x01(\v2\x14.grantlog.v1.ListingR\alisting\x125\n" +
 	"\arefused\x18\x19 \x01(\v2\x1b.grantlog.v1.RefusedCommandR\arefused\x12\x18\n" +
-	"\arequest\x18\x1a \x01(\tR\arequestB\n" +
+	"\arequest\x18\x1a \x01(\tR\arequest\x12\x12\n" +
+	"\x04past\x18\x1b \x01(\bR\x04pastB\n" +
 	"\n" +
 	"\b_allowed\"\xa6\x01\n" +
 	"\aListing\x12\x12\n" +

@@ -23,6 +23,65 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// CauseKind is a way in which access starts or ends.
+type CauseKind int32
+
+const (
+	CauseKind_CAUSE_KIND_UNSPECIFIED CauseKind = 0
+	CauseKind_CAUSE_KIND_COMMAND     CauseKind = 1
+	// A grant's `notBefore` came.
+	CauseKind_CAUSE_KIND_START CauseKind = 2
+	// A grant's `expiresAt` came.
+	CauseKind_CAUSE_KIND_EXPIRY CauseKind = 3
+	// A condition that reads `now` turned.
+	CauseKind_CAUSE_KIND_CLOCK CauseKind = 4
+)
+
+// Enum value maps for CauseKind.
+var (
+	CauseKind_name = map[int32]string{
+		0: "CAUSE_KIND_UNSPECIFIED",
+		1: "CAUSE_KIND_COMMAND",
+		2: "CAUSE_KIND_START",
+		3: "CAUSE_KIND_EXPIRY",
+		4: "CAUSE_KIND_CLOCK",
+	}
+	CauseKind_value = map[string]int32{
+		"CAUSE_KIND_UNSPECIFIED": 0,
+		"CAUSE_KIND_COMMAND":     1,
+		"CAUSE_KIND_START":       2,
+		"CAUSE_KIND_EXPIRY":      3,
+		"CAUSE_KIND_CLOCK":       4,
+	}
+)
+
+func (x CauseKind) Enum() *CauseKind {
+	p := new(CauseKind)
+	*p = x
+	return p
+}
+
+func (x CauseKind) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (CauseKind) Descriptor() protoreflect.EnumDescriptor {
+	return file_grantlog_v1_state_proto_enumTypes[0].Descriptor()
+}
+
+func (CauseKind) Type() protoreflect.EnumType {
+	return &file_grantlog_v1_state_proto_enumTypes[0]
+}
+
+func (x CauseKind) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use CauseKind.Descriptor instead.
+func (CauseKind) EnumDescriptor() ([]byte, []int) {
+	return file_grantlog_v1_state_proto_rawDescGZIP(), []int{0}
+}
+
 // At chooses the moment that a question is about. Without it, the answer includes every write that the node has
 // acknowledged.
 type At struct {
@@ -483,7 +542,9 @@ type Resource struct {
 	Inherit    map[string]bool  `protobuf:"bytes,8,rep,name=inherit,proto3" json:"inherit,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"varint,2,opt,name=value"`
 	Attributes *structpb.Struct `protobuf:"bytes,9,opt,name=attributes,proto3" json:"attributes,omitempty"`
 	// The resources that this one refers to.
-	References    []string `protobuf:"bytes,10,rep,name=references,proto3" json:"references,omitempty"`
+	References []string `protobuf:"bytes,10,rep,name=references,proto3" json:"references,omitempty"`
+	// It is registered or named in a grant, and so lists show it.
+	Listed        bool `protobuf:"varint,11,opt,name=listed,proto3" json:"listed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -588,6 +649,13 @@ func (x *Resource) GetReferences() []string {
 	return nil
 }
 
+func (x *Resource) GetListed() bool {
+	if x != nil {
+		return x.Listed
+	}
+	return false
+}
+
 // Schema is everything in a tenant that is not about a particular principal or resource.
 type Schema struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -676,6 +744,158 @@ func (x *Schema) GetIssuer() *Issuer {
 	return nil
 }
 
+// Cause is what started or ended some access.
+type Cause struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Kind  CauseKind              `protobuf:"varint,1,opt,name=kind,proto3,enum=grantlog.v1.CauseKind" json:"kind,omitempty"`
+	Time  *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=time,proto3" json:"time,omitempty"`
+	// The command; for a start or an expiry, the one that made the grant.
+	Command *Origin `protobuf:"bytes,3,opt,name=command,proto3" json:"command,omitempty"`
+	// For a start or an expiry.
+	Grant         *Grant `protobuf:"bytes,4,opt,name=grant,proto3" json:"grant,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Cause) Reset() {
+	*x = Cause{}
+	mi := &file_grantlog_v1_state_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Cause) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Cause) ProtoMessage() {}
+
+func (x *Cause) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_state_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Cause.ProtoReflect.Descriptor instead.
+func (*Cause) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_state_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Cause) GetKind() CauseKind {
+	if x != nil {
+		return x.Kind
+	}
+	return CauseKind_CAUSE_KIND_UNSPECIFIED
+}
+
+func (x *Cause) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+func (x *Cause) GetCommand() *Origin {
+	if x != nil {
+		return x.Command
+	}
+	return nil
+}
+
+func (x *Cause) GetGrant() *Grant {
+	if x != nil {
+		return x.Grant
+	}
+	return nil
+}
+
+// AccessChange is a row that one full listing has and another lacks. A full listing has each known principal that is
+// not a group, each action that the catalog or a role names and each listed resource, where a check with no claims and
+// no context is allowed. Unless it is asked for by name, a `grantlog.` action is listed only where it starts.
+type AccessChange struct {
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Principal string                 `protobuf:"bytes,1,opt,name=principal,proto3" json:"principal,omitempty"`
+	Action    string                 `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
+	Resource  string                 `protobuf:"bytes,3,opt,name=resource,proto3" json:"resource,omitempty"`
+	// Always set. False means lost.
+	Gained *bool `protobuf:"varint,4,opt,name=gained,proto3,oneof" json:"gained,omitempty"`
+	// The last thing that made it so.
+	Cause         *Cause `protobuf:"bytes,5,opt,name=cause,proto3" json:"cause,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *AccessChange) Reset() {
+	*x = AccessChange{}
+	mi := &file_grantlog_v1_state_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *AccessChange) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*AccessChange) ProtoMessage() {}
+
+func (x *AccessChange) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_state_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use AccessChange.ProtoReflect.Descriptor instead.
+func (*AccessChange) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_state_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *AccessChange) GetPrincipal() string {
+	if x != nil {
+		return x.Principal
+	}
+	return ""
+}
+
+func (x *AccessChange) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *AccessChange) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
+}
+
+func (x *AccessChange) GetGained() bool {
+	if x != nil && x.Gained != nil {
+		return *x.Gained
+	}
+	return false
+}
+
+func (x *AccessChange) GetCause() *Cause {
+	if x != nil {
+		return x.Cause
+	}
+	return nil
+}
+
 var File_grantlog_v1_state_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_state_proto_rawDesc = "" +
@@ -714,7 +934,7 @@ const file_grantlog_v1_state_proto_rawDesc = "" +
 	"\adeleted\x18\x05 \x01(\bR\adeleted\x12\x1e\n" +
 	"\n" +
 	"registered\x18\x06 \x01(\bR\n" +
-	"registered\"\x8b\x03\n" +
+	"registered\"\xa3\x03\n" +
 	"\bResource\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\tR\x02id\x12\x16\n" +
 	"\x06parent\x18\x02 \x01(\tR\x06parent\x12\x1e\n" +
@@ -732,7 +952,8 @@ const file_grantlog_v1_state_proto_rawDesc = "" +
 	"\n" +
 	"references\x18\n" +
 	" \x03(\tR\n" +
-	"references\x1a:\n" +
+	"references\x12\x16\n" +
+	"\x06listed\x18\v \x01(\bR\x06listed\x1a:\n" +
 	"\fInheritEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
 	"\x05value\x18\x02 \x01(\bR\x05value:\x028\x01\"\x95\x02\n" +
@@ -742,7 +963,25 @@ const file_grantlog_v1_state_proto_rawDesc = "" +
 	"\aactions\x18\x03 \x03(\tR\aactions\x12?\n" +
 	"\x0escope_policies\x18\x04 \x03(\v2\x18.grantlog.v1.ScopePolicyR\rscopePolicies\x120\n" +
 	"\aoptions\x18\x05 \x03(\v2\x16.grantlog.v1.SetOptionR\aoptions\x12+\n" +
-	"\x06issuer\x18\x06 \x01(\v2\x13.grantlog.v1.IssuerR\x06issuerB\xa5\x01\n" +
+	"\x06issuer\x18\x06 \x01(\v2\x13.grantlog.v1.IssuerR\x06issuer\"\xbc\x01\n" +
+	"\x05Cause\x12*\n" +
+	"\x04kind\x18\x01 \x01(\x0e2\x16.grantlog.v1.CauseKindR\x04kind\x12.\n" +
+	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12-\n" +
+	"\acommand\x18\x03 \x01(\v2\x13.grantlog.v1.OriginR\acommand\x12(\n" +
+	"\x05grant\x18\x04 \x01(\v2\x12.grantlog.v1.GrantR\x05grant\"\xb2\x01\n" +
+	"\fAccessChange\x12\x1c\n" +
+	"\tprincipal\x18\x01 \x01(\tR\tprincipal\x12\x16\n" +
+	"\x06action\x18\x02 \x01(\tR\x06action\x12\x1a\n" +
+	"\bresource\x18\x03 \x01(\tR\bresource\x12\x1b\n" +
+	"\x06gained\x18\x04 \x01(\bH\x00R\x06gained\x88\x01\x01\x12(\n" +
+	"\x05cause\x18\x05 \x01(\v2\x12.grantlog.v1.CauseR\x05causeB\t\n" +
+	"\a_gained*\x82\x01\n" +
+	"\tCauseKind\x12\x1a\n" +
+	"\x16CAUSE_KIND_UNSPECIFIED\x10\x00\x12\x16\n" +
+	"\x12CAUSE_KIND_COMMAND\x10\x01\x12\x14\n" +
+	"\x10CAUSE_KIND_START\x10\x02\x12\x15\n" +
+	"\x11CAUSE_KIND_EXPIRY\x10\x03\x12\x14\n" +
+	"\x10CAUSE_KIND_CLOCK\x10\x04B\xa5\x01\n" +
 	"\x0fcom.grantlog.v1B\n" +
 	"StateProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
 
@@ -758,51 +997,60 @@ func file_grantlog_v1_state_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_state_proto_rawDescData
 }
 
-var file_grantlog_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
+var file_grantlog_v1_state_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_grantlog_v1_state_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_grantlog_v1_state_proto_goTypes = []any{
-	(*At)(nil),                    // 0: grantlog.v1.At
-	(*Origin)(nil),                // 1: grantlog.v1.Origin
-	(*GrantRecord)(nil),           // 2: grantlog.v1.GrantRecord
-	(*MemberRecord)(nil),          // 3: grantlog.v1.MemberRecord
-	(*KeyRecord)(nil),             // 4: grantlog.v1.KeyRecord
-	(*Principal)(nil),             // 5: grantlog.v1.Principal
-	(*Resource)(nil),              // 6: grantlog.v1.Resource
-	(*Schema)(nil),                // 7: grantlog.v1.Schema
-	nil,                           // 8: grantlog.v1.Resource.InheritEntry
-	(*timestamppb.Timestamp)(nil), // 9: google.protobuf.Timestamp
-	(*Grant)(nil),                 // 10: grantlog.v1.Grant
-	(*Membership)(nil),            // 11: grantlog.v1.Membership
-	(*Key)(nil),                   // 12: grantlog.v1.Key
-	(*structpb.Struct)(nil),       // 13: google.protobuf.Struct
-	(*Model)(nil),                 // 14: grantlog.v1.Model
-	(*Role)(nil),                  // 15: grantlog.v1.Role
-	(*ScopePolicy)(nil),           // 16: grantlog.v1.ScopePolicy
-	(*SetOption)(nil),             // 17: grantlog.v1.SetOption
-	(*Issuer)(nil),                // 18: grantlog.v1.Issuer
+	(CauseKind)(0),                // 0: grantlog.v1.CauseKind
+	(*At)(nil),                    // 1: grantlog.v1.At
+	(*Origin)(nil),                // 2: grantlog.v1.Origin
+	(*GrantRecord)(nil),           // 3: grantlog.v1.GrantRecord
+	(*MemberRecord)(nil),          // 4: grantlog.v1.MemberRecord
+	(*KeyRecord)(nil),             // 5: grantlog.v1.KeyRecord
+	(*Principal)(nil),             // 6: grantlog.v1.Principal
+	(*Resource)(nil),              // 7: grantlog.v1.Resource
+	(*Schema)(nil),                // 8: grantlog.v1.Schema
+	(*Cause)(nil),                 // 9: grantlog.v1.Cause
+	(*AccessChange)(nil),          // 10: grantlog.v1.AccessChange
+	nil,                           // 11: grantlog.v1.Resource.InheritEntry
+	(*timestamppb.Timestamp)(nil), // 12: google.protobuf.Timestamp
+	(*Grant)(nil),                 // 13: grantlog.v1.Grant
+	(*Membership)(nil),            // 14: grantlog.v1.Membership
+	(*Key)(nil),                   // 15: grantlog.v1.Key
+	(*structpb.Struct)(nil),       // 16: google.protobuf.Struct
+	(*Model)(nil),                 // 17: grantlog.v1.Model
+	(*Role)(nil),                  // 18: grantlog.v1.Role
+	(*ScopePolicy)(nil),           // 19: grantlog.v1.ScopePolicy
+	(*SetOption)(nil),             // 20: grantlog.v1.SetOption
+	(*Issuer)(nil),                // 21: grantlog.v1.Issuer
 }
 var file_grantlog_v1_state_proto_depIdxs = []int32{
-	9,  // 0: grantlog.v1.At.time:type_name -> google.protobuf.Timestamp
-	9,  // 1: grantlog.v1.Origin.time:type_name -> google.protobuf.Timestamp
-	10, // 2: grantlog.v1.GrantRecord.grant:type_name -> grantlog.v1.Grant
-	1,  // 3: grantlog.v1.GrantRecord.origin:type_name -> grantlog.v1.Origin
-	11, // 4: grantlog.v1.MemberRecord.membership:type_name -> grantlog.v1.Membership
-	1,  // 5: grantlog.v1.MemberRecord.origin:type_name -> grantlog.v1.Origin
-	12, // 6: grantlog.v1.KeyRecord.key:type_name -> grantlog.v1.Key
-	1,  // 7: grantlog.v1.KeyRecord.origin:type_name -> grantlog.v1.Origin
-	1,  // 8: grantlog.v1.KeyRecord.revoked:type_name -> grantlog.v1.Origin
-	13, // 9: grantlog.v1.Principal.attributes:type_name -> google.protobuf.Struct
-	8,  // 10: grantlog.v1.Resource.inherit:type_name -> grantlog.v1.Resource.InheritEntry
-	13, // 11: grantlog.v1.Resource.attributes:type_name -> google.protobuf.Struct
-	14, // 12: grantlog.v1.Schema.model:type_name -> grantlog.v1.Model
-	15, // 13: grantlog.v1.Schema.roles:type_name -> grantlog.v1.Role
-	16, // 14: grantlog.v1.Schema.scope_policies:type_name -> grantlog.v1.ScopePolicy
-	17, // 15: grantlog.v1.Schema.options:type_name -> grantlog.v1.SetOption
-	18, // 16: grantlog.v1.Schema.issuer:type_name -> grantlog.v1.Issuer
-	17, // [17:17] is the sub-list for method output_type
-	17, // [17:17] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	12, // 0: grantlog.v1.At.time:type_name -> google.protobuf.Timestamp
+	12, // 1: grantlog.v1.Origin.time:type_name -> google.protobuf.Timestamp
+	13, // 2: grantlog.v1.GrantRecord.grant:type_name -> grantlog.v1.Grant
+	2,  // 3: grantlog.v1.GrantRecord.origin:type_name -> grantlog.v1.Origin
+	14, // 4: grantlog.v1.MemberRecord.membership:type_name -> grantlog.v1.Membership
+	2,  // 5: grantlog.v1.MemberRecord.origin:type_name -> grantlog.v1.Origin
+	15, // 6: grantlog.v1.KeyRecord.key:type_name -> grantlog.v1.Key
+	2,  // 7: grantlog.v1.KeyRecord.origin:type_name -> grantlog.v1.Origin
+	2,  // 8: grantlog.v1.KeyRecord.revoked:type_name -> grantlog.v1.Origin
+	16, // 9: grantlog.v1.Principal.attributes:type_name -> google.protobuf.Struct
+	11, // 10: grantlog.v1.Resource.inherit:type_name -> grantlog.v1.Resource.InheritEntry
+	16, // 11: grantlog.v1.Resource.attributes:type_name -> google.protobuf.Struct
+	17, // 12: grantlog.v1.Schema.model:type_name -> grantlog.v1.Model
+	18, // 13: grantlog.v1.Schema.roles:type_name -> grantlog.v1.Role
+	19, // 14: grantlog.v1.Schema.scope_policies:type_name -> grantlog.v1.ScopePolicy
+	20, // 15: grantlog.v1.Schema.options:type_name -> grantlog.v1.SetOption
+	21, // 16: grantlog.v1.Schema.issuer:type_name -> grantlog.v1.Issuer
+	0,  // 17: grantlog.v1.Cause.kind:type_name -> grantlog.v1.CauseKind
+	12, // 18: grantlog.v1.Cause.time:type_name -> google.protobuf.Timestamp
+	2,  // 19: grantlog.v1.Cause.command:type_name -> grantlog.v1.Origin
+	13, // 20: grantlog.v1.Cause.grant:type_name -> grantlog.v1.Grant
+	9,  // 21: grantlog.v1.AccessChange.cause:type_name -> grantlog.v1.Cause
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_state_proto_init() }
@@ -819,18 +1067,20 @@ func file_grantlog_v1_state_proto_init() {
 		(*At_Revision)(nil),
 		(*At_Time)(nil),
 	}
+	file_grantlog_v1_state_proto_msgTypes[9].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_state_proto_rawDesc), len(file_grantlog_v1_state_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   9,
+			NumEnums:      1,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_grantlog_v1_state_proto_goTypes,
 		DependencyIndexes: file_grantlog_v1_state_proto_depIdxs,
+		EnumInfos:         file_grantlog_v1_state_proto_enumTypes,
 		MessageInfos:      file_grantlog_v1_state_proto_msgTypes,
 	}.Build()
 	File_grantlog_v1_state_proto = out.File

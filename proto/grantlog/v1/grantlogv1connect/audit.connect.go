@@ -38,6 +38,15 @@ const (
 	// AuditServiceListDecisionsProcedure is the fully-qualified name of the AuditService's
 	// ListDecisions RPC.
 	AuditServiceListDecisionsProcedure = "/grantlog.v1.AuditService/ListDecisions"
+	// AuditServiceDiffAccessProcedure is the fully-qualified name of the AuditService's DiffAccess RPC.
+	AuditServiceDiffAccessProcedure = "/grantlog.v1.AuditService/DiffAccess"
+	// AuditServiceGetTimelineProcedure is the fully-qualified name of the AuditService's GetTimeline
+	// RPC.
+	AuditServiceGetTimelineProcedure = "/grantlog.v1.AuditService/GetTimeline"
+	// AuditServiceWatchProcedure is the fully-qualified name of the AuditService's Watch RPC.
+	AuditServiceWatchProcedure = "/grantlog.v1.AuditService/Watch"
+	// AuditServiceReportProcedure is the fully-qualified name of the AuditService's Report RPC.
+	AuditServiceReportProcedure = "/grantlog.v1.AuditService/Report"
 )
 
 // AuditServiceClient is a client for the grantlog.v1.AuditService service.
@@ -46,6 +55,14 @@ type AuditServiceClient interface {
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
 	// ListDecisions lists checks, lists and refused commands, newest first.
 	ListDecisions(context.Context, *v1.ListDecisionsRequest) (*v1.ListDecisionsResponse, error)
+	// DiffAccess lists the access that was gained and lost between two moments, by principal, resource and action.
+	DiffAccess(context.Context, *v1.DiffAccessRequest) (*v1.DiffAccessResponse, error)
+	// GetTimeline lists the intervals in which a principal was allowed an action on a resource.
+	GetTimeline(context.Context, *v1.GetTimelineRequest) (*v1.GetTimelineResponse, error)
+	// Watch streams the access that is gained and lost. What comes and goes between two messages may be left out.
+	Watch(context.Context, *v1.WatchRequest) (*connect.ServerStreamForClient[v1.WatchResponse], error)
+	// Report streams a table.
+	Report(context.Context, *v1.ReportRequest) (*connect.ServerStreamForClient[v1.ReportResponse], error)
 }
 
 // NewAuditServiceClient constructs a client for the grantlog.v1.AuditService service. By default,
@@ -71,6 +88,30 @@ func NewAuditServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(auditServiceMethods.ByName("ListDecisions")),
 			connect.WithClientOptions(opts...),
 		),
+		diffAccess: connect.NewClient[v1.DiffAccessRequest, v1.DiffAccessResponse](
+			httpClient,
+			baseURL+AuditServiceDiffAccessProcedure,
+			connect.WithSchema(auditServiceMethods.ByName("DiffAccess")),
+			connect.WithClientOptions(opts...),
+		),
+		getTimeline: connect.NewClient[v1.GetTimelineRequest, v1.GetTimelineResponse](
+			httpClient,
+			baseURL+AuditServiceGetTimelineProcedure,
+			connect.WithSchema(auditServiceMethods.ByName("GetTimeline")),
+			connect.WithClientOptions(opts...),
+		),
+		watch: connect.NewClient[v1.WatchRequest, v1.WatchResponse](
+			httpClient,
+			baseURL+AuditServiceWatchProcedure,
+			connect.WithSchema(auditServiceMethods.ByName("Watch")),
+			connect.WithClientOptions(opts...),
+		),
+		report: connect.NewClient[v1.ReportRequest, v1.ReportResponse](
+			httpClient,
+			baseURL+AuditServiceReportProcedure,
+			connect.WithSchema(auditServiceMethods.ByName("Report")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
@@ -78,6 +119,10 @@ func NewAuditServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 type auditServiceClient struct {
 	listEvents    *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
 	listDecisions *connect.Client[v1.ListDecisionsRequest, v1.ListDecisionsResponse]
+	diffAccess    *connect.Client[v1.DiffAccessRequest, v1.DiffAccessResponse]
+	getTimeline   *connect.Client[v1.GetTimelineRequest, v1.GetTimelineResponse]
+	watch         *connect.Client[v1.WatchRequest, v1.WatchResponse]
+	report        *connect.Client[v1.ReportRequest, v1.ReportResponse]
 }
 
 // ListEvents calls grantlog.v1.AuditService.ListEvents.
@@ -98,12 +143,48 @@ func (c *auditServiceClient) ListDecisions(ctx context.Context, req *v1.ListDeci
 	return nil, err
 }
 
+// DiffAccess calls grantlog.v1.AuditService.DiffAccess.
+func (c *auditServiceClient) DiffAccess(ctx context.Context, req *v1.DiffAccessRequest) (*v1.DiffAccessResponse, error) {
+	response, err := c.diffAccess.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetTimeline calls grantlog.v1.AuditService.GetTimeline.
+func (c *auditServiceClient) GetTimeline(ctx context.Context, req *v1.GetTimelineRequest) (*v1.GetTimelineResponse, error) {
+	response, err := c.getTimeline.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// Watch calls grantlog.v1.AuditService.Watch.
+func (c *auditServiceClient) Watch(ctx context.Context, req *v1.WatchRequest) (*connect.ServerStreamForClient[v1.WatchResponse], error) {
+	return c.watch.CallServerStream(ctx, connect.NewRequest(req))
+}
+
+// Report calls grantlog.v1.AuditService.Report.
+func (c *auditServiceClient) Report(ctx context.Context, req *v1.ReportRequest) (*connect.ServerStreamForClient[v1.ReportResponse], error) {
+	return c.report.CallServerStream(ctx, connect.NewRequest(req))
+}
+
 // AuditServiceHandler is an implementation of the grantlog.v1.AuditService service.
 type AuditServiceHandler interface {
 	// ListEvents lists accepted commands, oldest first.
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
 	// ListDecisions lists checks, lists and refused commands, newest first.
 	ListDecisions(context.Context, *v1.ListDecisionsRequest) (*v1.ListDecisionsResponse, error)
+	// DiffAccess lists the access that was gained and lost between two moments, by principal, resource and action.
+	DiffAccess(context.Context, *v1.DiffAccessRequest) (*v1.DiffAccessResponse, error)
+	// GetTimeline lists the intervals in which a principal was allowed an action on a resource.
+	GetTimeline(context.Context, *v1.GetTimelineRequest) (*v1.GetTimelineResponse, error)
+	// Watch streams the access that is gained and lost. What comes and goes between two messages may be left out.
+	Watch(context.Context, *v1.WatchRequest, *connect.ServerStream[v1.WatchResponse]) error
+	// Report streams a table.
+	Report(context.Context, *v1.ReportRequest, *connect.ServerStream[v1.ReportResponse]) error
 }
 
 // NewAuditServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -125,12 +206,44 @@ func NewAuditServiceHandler(svc AuditServiceHandler, opts ...connect.HandlerOpti
 		connect.WithSchema(auditServiceMethods.ByName("ListDecisions")),
 		connect.WithHandlerOptions(opts...),
 	)
+	auditServiceDiffAccessHandler := connect.NewUnaryHandlerSimple(
+		AuditServiceDiffAccessProcedure,
+		svc.DiffAccess,
+		connect.WithSchema(auditServiceMethods.ByName("DiffAccess")),
+		connect.WithHandlerOptions(opts...),
+	)
+	auditServiceGetTimelineHandler := connect.NewUnaryHandlerSimple(
+		AuditServiceGetTimelineProcedure,
+		svc.GetTimeline,
+		connect.WithSchema(auditServiceMethods.ByName("GetTimeline")),
+		connect.WithHandlerOptions(opts...),
+	)
+	auditServiceWatchHandler := connect.NewServerStreamHandlerSimple(
+		AuditServiceWatchProcedure,
+		svc.Watch,
+		connect.WithSchema(auditServiceMethods.ByName("Watch")),
+		connect.WithHandlerOptions(opts...),
+	)
+	auditServiceReportHandler := connect.NewServerStreamHandlerSimple(
+		AuditServiceReportProcedure,
+		svc.Report,
+		connect.WithSchema(auditServiceMethods.ByName("Report")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/grantlog.v1.AuditService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case AuditServiceListEventsProcedure:
 			auditServiceListEventsHandler.ServeHTTP(w, r)
 		case AuditServiceListDecisionsProcedure:
 			auditServiceListDecisionsHandler.ServeHTTP(w, r)
+		case AuditServiceDiffAccessProcedure:
+			auditServiceDiffAccessHandler.ServeHTTP(w, r)
+		case AuditServiceGetTimelineProcedure:
+			auditServiceGetTimelineHandler.ServeHTTP(w, r)
+		case AuditServiceWatchProcedure:
+			auditServiceWatchHandler.ServeHTTP(w, r)
+		case AuditServiceReportProcedure:
+			auditServiceReportHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -146,4 +259,20 @@ func (UnimplementedAuditServiceHandler) ListEvents(context.Context, *v1.ListEven
 
 func (UnimplementedAuditServiceHandler) ListDecisions(context.Context, *v1.ListDecisionsRequest) (*v1.ListDecisionsResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.ListDecisions is not implemented"))
+}
+
+func (UnimplementedAuditServiceHandler) DiffAccess(context.Context, *v1.DiffAccessRequest) (*v1.DiffAccessResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.DiffAccess is not implemented"))
+}
+
+func (UnimplementedAuditServiceHandler) GetTimeline(context.Context, *v1.GetTimelineRequest) (*v1.GetTimelineResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.GetTimeline is not implemented"))
+}
+
+func (UnimplementedAuditServiceHandler) Watch(context.Context, *v1.WatchRequest, *connect.ServerStream[v1.WatchResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.Watch is not implemented"))
+}
+
+func (UnimplementedAuditServiceHandler) Report(context.Context, *v1.ReportRequest, *connect.ServerStream[v1.ReportResponse]) error {
+	return connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.Report is not implemented"))
 }

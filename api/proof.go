@@ -1,0 +1,174 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"time"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/projections"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// logError words a failure to read a log.
+func logError(ctx context.Context, err error) error {
+	if _, refused := errors.AsType[*domain.Refusal](err); err == nil || refused || ctx.Err() != nil {
+		return cmp.Or(ctx.Err(), err)
+	}
+	if damage, ok := errors.AsType[*events.DamageError](err); ok {
+		return domain.ErrPrecondition.Because("LOG_DAMAGED", "%v; restore the log from a backup", damage)
+	}
+	return domain.ErrUnavailable.Because("LOG", "the log cannot be read; try again later (%v)", err)
+}
+
+func (s *Server) audit(ctx context.Context, req tenantRequest) (reading, error) {
+	r, err := s.read(ctx, req.GetTenant(), nil, domain.ActionAudit)
+	return r, cmp.Or(err, domain.ValidateMessage(req))
+}
+
+// checkpoint signs the ends of both logs, and moves r to the last event. It takes the decisions first, so that the
+// events include each revision that one was answered from.
+func (s *Server) checkpoint(ctx context.Context, r *reading, decisionsBefore time.Time) (*events.Checkpoint, *pb.GetCheckpointResponse, error) {
+	if _, err := s.Decisions.Flush(ctx, r.tenant); err != nil {
+		return nil, nil, err
+	}
+	system, err := s.confirmedHead(ctx, domain.System)
+	if err != nil {
+		return nil, nil, err
+	}
+	chains, err := s.Log.DecisionSpans(ctx, system.State, r.tenant, decisionsBefore)
+	if err != nil {
+		return nil, nil, logError(ctx, err)
+	}
+	if r.head, err = s.confirmedHead(ctx, r.tenant); err != nil {
+		return nil, nil, err
+	}
+	r.Snapshot = s.Views.At(r.tenant, r.head, r.head.Revision, projections.Now(r.head))
+	c := &events.Checkpoint{Tenant: r.tenant, Time: r.Now, Spans: append([]events.Span{{To: events.ChainPosition{Index: r.head.Revision, Hash: r.head.Hash}}}, chains...)}
+	signed, err := c.Sign(s.Signer)
+	return c, &pb.GetCheckpointResponse{Checkpoint: signed, PublicKeys: system.State.Signers()}, err
+}
+
+func (s *Server) confirmedHead(ctx context.Context, tenant string) (events.Head, error) {
+	if err := s.Live.Confirm(ctx); err != nil {
+		return events.Head{}, err
+	}
+	return s.Live.Head(tenant)
+}
+
+// openCheckpoint reads one that a node of this log signed for a tenant.
+func (s *Server) openCheckpoint(tenant, signed string) (*events.Checkpoint, *domain.State, error) {
+	system, err := s.Live.Head(domain.System)
+	if err != nil {
+		return nil, nil, err
+	}
+	c, err := events.OpenCheckpoint(signed, system.State.Signers())
+	if err == nil && c.Tenant != tenant {
+		err = errors.New("the checkpoint is of another tenant")
+	}
+	if err != nil {
+		return nil, nil, domain.ErrInvalid.Because("BAD_CHECKPOINT", "%v; if it did come from this server, its log was replaced", err)
+	}
+	return c, system.State, nil
+}
+
+// GetCheckpoint signs the heads of the tenant's two logs.
+func (s *Server) GetCheckpoint(ctx context.Context, req *pb.GetCheckpointRequest) (*pb.GetCheckpointResponse, error) {
+	r, err := s.audit(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	_, signed, err := s.checkpoint(ctx, &r, time.Time{})
+	return signed, err
+}
+
+// Export streams a checkpoint and its records, as the log has them: verifying is for the receiver.
+func (s *Server) Export(ctx context.Context, req *pb.ExportRequest, stream *connect.ServerStream[pb.ExportResponse]) error {
+	r, err := s.audit(ctx, req)
+	if err != nil {
+		return err
+	}
+	var before time.Time
+	if req.GetDecisionsBefore() != nil {
+		before = req.GetDecisionsBefore().AsTime().Add(time.Nanosecond) // never the zero time
+	}
+	c, signed, err := s.checkpoint(ctx, &r, before)
+	if err != nil {
+		return err
+	}
+	res, size := &pb.ExportResponse{Signed: signed}, 0
+	send := func() error {
+		// An export can outlast the key that asked for it.
+		if _, err := s.audit(ctx, req); err != nil {
+			return err
+		}
+		err := stream.Send(res)
+		res, size = new(pb.ExportResponse), 0
+		return err
+	}
+	err = send()
+	for i := 0; err == nil && i < len(c.Spans); i++ {
+		err = s.Log.ReadSpan(ctx, r.tenant, c.Spans[i], func(record events.Record) error {
+			if e, ok := record.(*pb.Event); ok {
+				res.Events = append(res.Events, e)
+			} else {
+				res.Decisions = append(res.Decisions, record.(*pb.Decision))
+			}
+			if size += proto.Size(record); size < streamMessageBytes {
+				return nil
+			}
+			return send()
+		})
+	}
+	if err != nil {
+		return logError(ctx, err)
+	}
+	return send()
+}
+
+// TrimDecisions removes archived decisions. The cut is in the system log first, so that a crash in between leaves
+// records that are passed over, and never a chain whose start is unexplained.
+func (s *Server) TrimDecisions(ctx context.Context, req *pb.TrimDecisionsRequest) (*pb.TrimDecisionsResponse, error) {
+	r, err := s.audit(ctx, req)
+	if err != nil {
+		return nil, err
+	}
+	if !r.caller.Operator {
+		return nil, domain.ErrDenied.Because("OPERATOR_ONLY", "only the operator's key removes decisions")
+	}
+	c, system, err := s.openCheckpoint(r.tenant, req.GetCheckpoint())
+	if err != nil {
+		return nil, err
+	}
+	res, archive := new(pb.TrimDecisionsResponse), &pb.ArchiveDecisions{Tenant: r.tenant}
+	for i := 1; i < len(c.Spans); i++ {
+		span := &c.Spans[i]
+		if more := span.To.Index - system.Archived(r.tenant, span.Chain).GetIndex(); more > 0 {
+			res.Trimmed += more
+			archive.Heads = append(archive.Heads, &pb.ChainHead{Chain: span.Chain, Index: span.To.Index, Hash: span.To.Hash[:]})
+		} else {
+			span.From = span.To
+		}
+	}
+	sequence, err := s.Log.Cut(ctx, c)
+	if errors.Is(err, events.ErrNotAnArchive) {
+		return nil, domain.ErrPrecondition.Because("BAD_CHECKPOINT", "%v; export again, with decisionsBefore", err)
+	} else if err != nil {
+		return nil, logError(ctx, err)
+	}
+	if _, err := s.Views.AwaitDecisions(ctx, r.tenant, sequence); err != nil {
+		return nil, err
+	}
+	if err := s.Commands.ArchiveDecisions(ctx, r.caller, req.GetReason(), archive); err != nil {
+		return nil, err
+	}
+	if err := s.Views.TrimDecisions(ctx, c, sequence); err != nil {
+		return nil, err
+	}
+	return res, logError(ctx, s.Log.Trim(ctx, c, sequence))
+}

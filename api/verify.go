@@ -1,0 +1,126 @@
+package api
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"connectrpc.com/connect"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/projections"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const progressEvery = 20_000
+
+// Verify checks both logs, and the views against them.
+func (s *Server) Verify(ctx context.Context, req *pb.VerifyRequest, stream *connect.ServerStream[pb.VerifyResponse]) error {
+	r, err := s.audit(ctx, req)
+	if err != nil {
+		return err
+	}
+	// It folds the tenant's state a second time.
+	if !s.verifying.TryLock() {
+		return domain.ErrUnavailable.Because("OVERLOADED", "this node is verifying already; try again when that has ended")
+	}
+	defer s.verifying.Unlock()
+	v := &verification{Server: s, stream: stream, result: new(pb.VerifyResponse)}
+	if err := v.run(ctx, &r, req.GetPin()); isCause(err, "LOG_DAMAGED") {
+		v.fault(err)
+	} else if err != nil {
+		return err
+	}
+	v.result.Done = true
+	return stream.Send(v.result)
+}
+
+type verification struct {
+	*Server
+	stream *connect.ServerStream[pb.VerifyResponse]
+	result *pb.VerifyResponse
+	// earlier are checkpoints that the logs must still contain.
+	earlier []*events.Checkpoint
+	views   *projections.Audit
+}
+
+func (v *verification) fault(err error) {
+	if err != nil {
+		v.result.Faults = append(v.result.Faults, err.Error())
+	}
+}
+
+func (v *verification) run(ctx context.Context, r *reading, pin string) error {
+	indexed, err := v.Views.IndexedEnds(ctx, r.tenant)
+	if err != nil {
+		return err
+	}
+	c, signed, err := v.checkpoint(ctx, r, time.Time{})
+	if err != nil {
+		return err
+	}
+	v.result.Checkpoint, v.result.Total, v.earlier = signed.GetCheckpoint(), c.Records(), []*events.Checkpoint{indexed}
+	if pin != "" {
+		pinned, _, err := v.openCheckpoint(r.tenant, pin)
+		if err != nil {
+			return err
+		}
+		v.earlier = append(v.earlier, pinned)
+		for _, old := range pinned.Spans {
+			if span, _ := c.Span(old.Chain); old.To.Index > 0 && old.To.Index < span.From.Index {
+				v.result.Notes = append(v.result.Notes, fmt.Sprintf("the pin's %s is archived; verify the archive against it", old.Record(old.To.Index)))
+			}
+		}
+	}
+	for _, old := range v.earlier {
+		v.fault(c.Extends(old))
+	}
+	if v.views, err = r.NewAudit(ctx); err != nil {
+		return err
+	}
+	for _, span := range c.Spans {
+		if err := v.walk(ctx, c, span); err != nil {
+			return err
+		}
+	}
+	if len(v.result.Faults) > 0 {
+		return nil
+	}
+	if _, err := v.awaitDecisions(ctx, r.tenant, true); err != nil {
+		return err
+	}
+	v.result.Faults, err = v.views.Faults(ctx, c)
+	return err
+}
+
+// walk notes the span's first fault, and fails only if it could not look.
+func (v *verification) walk(ctx context.Context, c *events.Checkpoint, span events.Span) error {
+	w, fault := c.Walk(span, v.earlier...)
+	err := v.Log.ReadSpan(ctx, c.Tenant, span, func(record events.Record) error {
+		if fault == nil {
+			fault = w.Pass(record)
+		}
+		if fault == nil && w.Redacted > 0 {
+			fault = fmt.Errorf("%s has lost its attributes, claims or context", span.Record(w.At().Index))
+		}
+		if fault == nil {
+			fault = v.views.Add(record)
+		}
+		if v.result.Checked++; fault != nil {
+			return events.ErrEnough
+		}
+		if v.result.Checked%progressEvery != 0 {
+			return nil
+		}
+		return v.stream.Send(&pb.VerifyResponse{Checked: v.result.Checked, Total: v.result.Total})
+	})
+	if _, damaged := errors.AsType[*events.DamageError](err); damaged {
+		fault, err = err, nil
+	} else if fault == nil && err == nil {
+		fault = w.End()
+	}
+	v.fault(fault)
+	return logError(ctx, err)
+}

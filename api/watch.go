@@ -1,0 +1,121 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"encoding/base64"
+	"encoding/json"
+	"time"
+
+	"connectrpc.com/connect"
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/projections"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	// watchTick is how late an expiry, or the end of the watcher's own key, may be noticed.
+	watchTick      = 500 * time.Millisecond
+	watchHeartbeat = 15 * time.Second
+)
+
+// A watchPlace is the content of a resume token. It needs no signature: an auditor may read any moment.
+type watchPlace struct {
+	From instant `json:"f"`
+	// To and After are set in the middle of a difference that takes several messages.
+	To    instant  `json:"t,omitzero"`
+	After []string `json:"a,omitempty"`
+}
+
+func (s *Server) watchStart(ctx context.Context, req *pb.WatchRequest) (place watchPlace, err error) {
+	r, err := s.read(ctx, req.GetTenant(), nil, domain.ActionAudit)
+	if err = cmp.Or(err, domain.ValidateMessage(req)); err != nil {
+		return place, err
+	}
+	switch {
+	case req.GetResumeToken() != "":
+		content, err := base64.RawURLEncoding.DecodeString(req.GetResumeToken())
+		if err != nil || json.Unmarshal(content, &place) != nil || !place.valid() || req.GetFrom() != nil {
+			return place, domain.ErrInvalid.Because("BAD_RESUME_TOKEN", "resumeToken must be one that Watch gave, and goes without from")
+		}
+	case req.GetFrom() != nil:
+		place.From, err = s.periodStart(ctx, r.tenant, req.GetFrom())
+	default:
+		place.From = instant{r.Revision, r.head.State.Time().UnixMicro()}
+	}
+	return place, err
+}
+
+func (p watchPlace) valid() bool {
+	for _, part := range p.After {
+		if domain.ValidateName("", part) != nil {
+			return false
+		}
+	}
+	latest := time.Now().Add(projections.MaxClockSkew).UnixMicro()
+	return min(p.From.Revision, p.From.Now) >= 0 && max(p.From.Now, p.To.Now) <= latest && (p.To == instant{} || checkPeriod(p.From, p.To) == nil)
+}
+
+func (p watchPlace) message(changes []*pb.AccessChange) (*pb.WatchResponse, error) {
+	content, err := json.Marshal(p)
+	at := cmp.Or(p.To, p.From)
+	return &pb.WatchResponse{
+		Changes: changes, ResumeToken: base64.RawURLEncoding.EncodeToString(content),
+		Revision: at.Revision, Time: timestamppb.New(time.UnixMicro(at.Now)), More: p.After != nil,
+	}, err
+}
+
+// Watch streams the access that is gained and lost. Each watcher reads the views at its own pace, and holds nothing
+// while it sends, so a slow one delays only itself.
+func (s *Server) Watch(ctx context.Context, req *pb.WatchRequest, stream *connect.ServerStream[pb.WatchResponse]) error {
+	place, err := s.watchStart(ctx, req)
+	if err != nil {
+		return err
+	}
+	filter, err := accessFilter(req.GetPrincipal(), req.GetAction(), req.GetUnder())
+	var (
+		changes []*pb.AccessChange
+		sent    *pb.WatchResponse
+		sentAt  time.Time
+	)
+	for err == nil {
+		if len(changes) > 0 || time.Since(sentAt) > watchHeartbeat || sent.GetMore() || sent.GetRevision() != place.From.Revision {
+			if sent, err = place.message(changes); err == nil {
+				sentAt, err = time.Now(), stream.Send(sent)
+			}
+		}
+		if err == nil && place.After == nil {
+			s.Live.AwaitRevision(ctx, req.GetTenant(), place.From.Revision+1, watchTick)
+		}
+		if err == nil {
+			changes, err = s.advanceWatch(ctx, req.GetTenant(), filter, &place)
+		}
+	}
+	return err
+}
+
+// advanceWatch authenticates and authorizes the watcher again, and moves it on by one page.
+func (s *Server) advanceWatch(ctx context.Context, tenant string, filter projections.AccessFilter, place *watchPlace) ([]*pb.AccessChange, error) {
+	if s.draining.Load() {
+		return nil, domain.ErrUnavailable.Because("STOPPING", "the server is stopping; resume with the last token")
+	}
+	r, err := s.read(ctx, tenant, atLeast(max(place.From.Revision, place.To.Revision)), domain.ActionAudit)
+	if err != nil {
+		return nil, err
+	}
+	end := cmp.Or(place.To, instant{r.Revision, max(r.Now.UnixMicro(), place.From.Now)})
+	from, to := s.snapshotAt(&r, place.From), s.snapshotAt(&r, end)
+	if to == nil {
+		return nil, domain.ErrInvalid.Because("BAD_RESUME_TOKEN", "resumeToken must be one that Watch gave")
+	}
+	changes, next, err := to.DiffAccess(ctx, from, filter, projections.Page{After: place.After, Size: defaultPageSize})
+	if err != nil {
+		return nil, err
+	}
+	if place.To, place.After = end, next; next == nil {
+		*place = watchPlace{From: end}
+	}
+	return changes, cmp.Or(to.AddCauses(ctx, from, filter, changes), ctx.Err())
+}

@@ -1,0 +1,122 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/export"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) auditCommand() *cobra.Command {
+	return parentCommand(&cobra.Command{
+		Use:   "audit",
+		Short: "Export the record, prove that it is whole, and decide it again",
+		Example: `  grantlog audit checkpoint > march.checkpoint
+  grantlog audit export --out evidence
+  grantlog audit verify evidence --public-key grantlog.pub --pin march.checkpoint`,
+	},
+		c.signedCommand("checkpoint", "Print a signed checkpoint of both logs, to keep where the server's operators cannot change it",
+			func(signed *pb.GetCheckpointResponse) { c.out.write(signed.GetCheckpoint()) }),
+		c.signedCommand("keys", "Print the public keys that sign checkpoints", func(signed *pb.GetCheckpointResponse) {
+			for _, key := range signed.GetPublicKeys() {
+				c.out.line("%s", key)
+			}
+		}),
+		c.exportCommand(), c.verifyCommand(), c.replayCommand(), c.archiveCommand())
+}
+
+func (c *cli) signedCommand(name, short string, show func(*pb.GetCheckpointResponse)) *cobra.Command {
+	cmd := &cobra.Command{Use: name, Short: short, Example: "  grantlog audit " + name + " > " + name + ".txt"}
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		signed, err := s.Proof.GetCheckpoint(ctx, &pb.GetCheckpointRequest{Tenant: s.tenant})
+		if err != nil {
+			return err
+		}
+		if c.json {
+			return c.out.json(signed)
+		}
+		show(signed)
+		return nil
+	}))
+}
+
+// export writes a folder, and verifies what it wrote.
+func (c *cli) export(ctx context.Context, s session, request *pb.ExportRequest, dir string, redact bool) (*export.Folder, export.Summary, error) {
+	if request.Tenant = s.tenant; dir == "" {
+		return nil, export.Summary{}, errors.New("--out is missing; name a new folder")
+	}
+	update, end := c.progress("exporting")
+	_, err := export.Write(ctx, s.Services, request, dir, redact, update)
+	if end(); err != nil {
+		return nil, export.Summary{}, err
+	}
+	folders, summary, err := c.verifyFolders([]string{dir}, nil, "")
+	if err != nil {
+		return nil, summary, fmt.Errorf("what the server sent does not verify: %w", err)
+	}
+	return folders[0], summary, nil
+}
+
+func (c *cli) exportCommand() *cobra.Command {
+	var (
+		dir    string
+		redact bool
+	)
+	cmd := &cobra.Command{
+		Use:     "export",
+		Short:   "Write the events and decisions as JSON lines, with a signed checkpoint",
+		Example: "  grantlog audit export --tenant acme --out evidence",
+	}
+	cmd.Flags().StringVar(&dir, "out", "", "a new or empty `FOLDER`")
+	cmd.Flags().BoolVar(&redact, "redact", false, "leave out attributes, claims and context; the rest still verifies")
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		_, summary, err := c.export(ctx, s, new(pb.ExportRequest), dir, redact)
+		if err != nil {
+			return err
+		}
+		if c.json {
+			return c.out.json(summary)
+		}
+		c.out.line("Exported %s and %s to %s.", count(int(summary.Events), "event"), count(int(summary.Decisions), "decision"), dir)
+		return nil
+	}))
+}
+
+func (c *cli) archiveCommand() *cobra.Command {
+	var (
+		request     pb.ExportRequest
+		dir, reason string
+	)
+	cmd := &cobra.Command{
+		Use:   "archive",
+		Short: "Move old decisions into an export, and then remove them from the server",
+		Long: `Export the decisions before a time, verify the files, and only then remove those decisions from the
+log and the index. The folder is then the only copy. Events are never removed. It takes the operator's key.`,
+		Example: `  grantlog audit archive --before "365d ago" --out archive-2025`,
+	}
+	c.timeFlag(cmd.Flags(), &request.DecisionsBefore, "before", "archive the decisions before this `TIME`")
+	cmd.Flags().StringVar(&dir, "out", "", "a new or empty `FOLDER`")
+	reasonFlag(cmd.Flags(), &reason)
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		if request.DecisionsBefore == nil {
+			return errors.New(`--before is missing; give a time, such as --before "365d ago"`)
+		}
+		folder, _, err := c.export(ctx, s, &request, dir, false)
+		if err != nil {
+			return err
+		}
+		trimmed, err := s.Proof.TrimDecisions(ctx, &pb.TrimDecisionsRequest{Tenant: s.tenant, Checkpoint: folder.Signed, Reason: reason})
+		if err != nil {
+			return fmt.Errorf("%w; keep %s, which is whole, and archive again to another folder", err, dir)
+		}
+		if c.json {
+			return c.out.json(trimmed)
+		}
+		c.out.line("Moved %s to %s. Keep that folder: it is now the only copy.", count(int(trimmed.GetTrimmed()), "decision"), dir)
+		return nil
+	}))
+}

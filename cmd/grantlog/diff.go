@@ -1,0 +1,115 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+
+	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
+
+	"github.com/grantlog/grantlog/internal/pages"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func accessFilterFlags(flags *pflag.FlagSet, principal, action, under *string) {
+	flags.StringVar(principal, "principal", "", "only this `PRINCIPAL`'s access")
+	flags.StringVar(action, "action", "", "only this `ACTION`")
+	flags.StringVar(under, "under", "", "only this `RESOURCE` and those below it")
+}
+
+func (c *cli) diffCommand() *cobra.Command {
+	var request pb.DiffAccessRequest
+	cmd := &cobra.Command{
+		Use:   "diff",
+		Short: "Show the access that was gained and lost between two moments, and what caused it",
+		Example: `  grantlog diff --from 2026-03-03
+  grantlog diff --from "7d ago" --principal user:bo
+  grantlog diff --from 6 --to 7 --under folder:hr`,
+	}
+	flags := cmd.Flags()
+	c.momentFlag(flags, &request.From, "from", "the earlier")
+	c.momentFlag(flags, &request.To, "to", "the later (default: now)")
+	accessFilterFlags(flags, &request.Principal, &request.Action, &request.Under)
+	limit := flags.Uint32("limit", 1000, "show at most `N`; 0 shows all")
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		if request.Tenant = s.tenant; request.From == nil {
+			return errors.New(`--from is missing; give a revision or a time, such as --from "7d ago"`)
+		}
+		response, err := pages.UpTo(ctx, s.Audit.DiffAccess, &request, int(*limit))
+		if err != nil {
+			return err
+		}
+		defer c.noteMore(response, *limit)
+		return c.list(response, accessChanges(response.GetChanges()),
+			fmt.Sprintf("Nobody's access differs between revisions %d and %d.", response.GetFromRevision(), response.GetToRevision()))
+	}))
+}
+
+func accessChanges(changes []*pb.AccessChange) *table {
+	t := newTable("CHANGE", "PRINCIPAL", "ACTION", "RESOURCE", "CAUSE")
+	for _, change := range changes {
+		t.add(either(change.Gained, "gained", "lost"), change.GetPrincipal(), change.GetAction(), change.GetResource(), causePhrase(change.GetCause()))
+	}
+	return t
+}
+
+func causePhrase(cause *pb.Cause) string {
+	g, at := cause.GetGrant(), localTime(cause.GetTime())
+	grant := fmt.Sprintf("the %s of %s on %s to %s (revision %d)", ifSet(g.GetDeny(), "deny")+ifSet(!g.GetDeny(), "grant"),
+		g.GetRole(), g.GetResource(), g.GetPrincipal(), cause.GetCommand().GetRevision())
+	switch cause.GetKind() {
+	case pb.CauseKind_CAUSE_KIND_START:
+		return at + ": " + grant + " started"
+	case pb.CauseKind_CAUSE_KIND_EXPIRY:
+		return at + ": " + grant + " expired"
+	case pb.CauseKind_CAUSE_KIND_CLOCK:
+		return at + ": a condition on the time turned"
+	}
+	return originPhrase(cause.GetCommand())
+}
+
+// impact prints what a dry run would do.
+func (c *cli) impact(impact *pb.Impact) {
+	if len(impact.GetChanges()) > 0 {
+		c.out.table(accessChanges(impact.GetChanges()))
+	}
+	if reversed := impact.GetReversed(); len(reversed) > 0 {
+		c.out.line("These recent checks would have gone the other way:")
+		c.out.table(decisionTable(reversed))
+	}
+	for _, omission := range impact.GetOmissions() {
+		c.notes.line("note: %s", omission)
+	}
+}
+
+func (c *cli) timelineCommand() *cobra.Command {
+	var request pb.GetTimelineRequest
+	cmd := &cobra.Command{
+		Use:   "timeline PRINCIPAL ACTION RESOURCE",
+		Short: "Show when a principal was allowed something, and what opened and closed each interval",
+		Example: `  grantlog timeline user:bo read doc:salaries
+  grantlog timeline user:bo read doc:salaries --from 2026-01-01 --to 2026-04-01`,
+	}
+	c.momentFlag(cmd.Flags(), &request.From, "from", "start at this (default: the tenant's creation)")
+	c.momentFlag(cmd.Flags(), &request.To, "to", "end at this (default: now)")
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, args []string) error {
+		request.Tenant, request.Principal, request.Action, request.Resource = s.tenant, args[0], args[1], args[2]
+		response, err := s.Audit.GetTimeline(ctx, &request)
+		switch {
+		case err != nil:
+			return err
+		case c.json:
+			return c.out.json(response)
+		case len(response.GetIntervals()) == 0:
+			c.notes.line("It was not allowed at any time in this period.")
+		}
+		for i, interval := range response.GetIntervals() {
+			c.out.write(ifSet(i > 0, "\n"))
+			c.out.line("opened  %s", causePhrase(interval.GetOpened())+ifSet(interval.GetOpened() == nil, "before this period"))
+			c.out.line("why     %s", interval.GetExplanation().GetSummary())
+			c.out.line("closed  %s", causePhrase(interval.GetClosed())+ifSet(interval.GetClosed() == nil, "not in this period"))
+		}
+		return nil
+	}))
+}

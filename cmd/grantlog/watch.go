@@ -1,0 +1,62 @@
+package main
+
+import (
+	"context"
+	"time"
+
+	"connectrpc.com/connect"
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/watch"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) watchCommand() *cobra.Command {
+	var request pb.WatchRequest
+	cmd := &cobra.Command{
+		Use:   "watch",
+		Short: "Print access as it is gained and lost, until interrupted",
+		Example: `  grantlog watch --under folder:hr
+  grantlog watch --from 6 --json`,
+	}
+	flags := cmd.Flags()
+	c.momentFlag(flags, &request.From, "from", "start at this (default: the latest revision)")
+	flags.StringVar(&request.ResumeToken, "resume", "", "go on from a `TOKEN` that --json printed")
+	accessFilterFlags(flags, &request.Principal, &request.Action, &request.Under)
+	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
+		ctx, stop := untilSignal(ctx)
+		defer stop()
+		request.Tenant = s.tenant
+		for started := false; ; {
+			err := receive(ctx, s.Audit.Watch, &request, func(m *pb.WatchResponse) error {
+				if !started {
+					c.notes.line("Watching from revision %d.", m.GetRevision())
+				}
+				started, request.From, request.ResumeToken = true, nil, m.GetResumeToken()
+				return c.printWatched(m)
+			})
+			if ctx.Err() != nil {
+				return nil
+			}
+			if !started || connect.CodeOf(err) != connect.CodeUnavailable {
+				return err
+			}
+			c.notes.line("%s; resuming", err)
+			watch.Sleep(ctx, time.Second)
+		}
+	}))
+}
+
+func (c *cli) printWatched(m *pb.WatchResponse) error {
+	if c.json {
+		if err := c.out.json(m); err != nil {
+			return err
+		}
+		return c.out.err
+	}
+	for _, change := range m.GetChanges() {
+		c.out.line("%s %s %s on %s (%s)", change.GetPrincipal(), either(change.Gained, "gained", "lost"), change.GetAction(), change.GetResource(),
+			causePhrase(change.GetCause()))
+	}
+	return c.out.err
+}

@@ -1,0 +1,297 @@
+package e2e
+
+import (
+	"context"
+	"fmt"
+	"maps"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	"connectrpc.com/connect"
+	"github.com/jackc/pgx/v5"
+	"google.golang.org/protobuf/types/known/timestamppb"
+	"pgregory.net/rapid"
+
+	"github.com/grantlog/grantlog/internal/pages"
+	ts "github.com/grantlog/grantlog/internal/testserver"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// listing returns "principal resource action" for all that a check with no context allows.
+func (o *oracle) listing(now time.Time, f *pb.DiffAccessRequest) map[string]bool {
+	rows, actions := map[string]bool{}, o.actions()
+	if f.GetAction() != "" {
+		actions = []string{f.GetAction()}
+	}
+	for _, user := range o.users() {
+		for _, id := range o.listed() {
+			for _, action := range actions {
+				if strings.HasPrefix(user, f.GetPrincipal()) && (f.GetUnder() == "" || slices.Contains(o.lineage(id), f.GetUnder())) &&
+					o.allows(query{CheckItem: &pb.CheckItem{Principal: user, Action: action, Resource: id}, now: now}) {
+					rows[user+" "+id+" "+action] = true
+				}
+			}
+		}
+	}
+	return rows
+}
+
+func rowOf(c *pb.AccessChange) string { return c.Principal + " " + c.Resource + " " + c.Action }
+
+func signed(c *pb.AccessChange) string { return fmt.Sprint(rowOf(c), " ", c.GetGained()) }
+
+func difference(before, after map[string]bool) (rows []string) {
+	both := maps.Clone(before)
+	maps.Copy(both, after)
+	for _, row := range slices.Sorted(maps.Keys(both)) {
+		if before[row] != after[row] {
+			rows = append(rows, fmt.Sprint(row, " ", after[row]))
+		}
+	}
+	return rows
+}
+
+// inForce returns the oracle of a time.
+func inForce(history []moment, at time.Time) *oracle {
+	o := newOracle()
+	for _, m := range history {
+		if !m.time.After(at) {
+			o = m.oracle
+		}
+	}
+	return o
+}
+
+func atTime(at time.Time) *pb.At { return &pb.At{Moment: &pb.At_Time{Time: timestamppb.New(at)}} }
+
+func TestDiffsTimelinesWatchesAndWhatIfsAgreeWithTheOracle(t *testing.T) {
+	server := ts.Start(t)
+	sql, causes := server.SQL(), map[pb.CauseKind]int{}
+	rapid.Check(t, func(rt *rapid.T) {
+		d, n := dice{rt}, server.NewTenant("")
+		watched := &pb.DiffAccessRequest{Under: d.of("", "", "/a")}
+		w := startWatch(d, n, &pb.WatchRequest{Under: watched.Under})
+		history := playHistory(d, n, 40, func(m moment) {
+			compareWhatIf(d, n, m)
+			if d.oneIn(4) {
+				w.catchUp(d, m.revision)
+				same(d, fmt.Sprint(m, ", the watcher"), difference(m.listing(w.time, watched), w.rows), nil)
+			}
+			if d.oneIn(8) {
+				w.restart(d)
+			}
+		})
+		w.stop()
+		for i := 1; i < len(history); i++ {
+			compareDiff(d, n, history, history[i-1].time, history[i].time, causes)
+			compareDiff(d, n, history, history[d.below(i)].time, history[i].time.Add(time.Duration(d.below(1000))*time.Microsecond), causes)
+			compareTimeline(d, n, history)
+		}
+		m := history[d.below(len(history)-1)]
+		for _, at := range []any{m.revision, m.time} {
+			same(d, fmt.Sprint(m, ", the SQL function"), permissionsAt(d, sql, n.Name, at), permissionRows(m.permissions(m.time)))
+		}
+	})
+	if t.Log(causes); len(causes) == 0 {
+		t.Error("no access ever changed")
+	}
+}
+
+func permissionsAt(t fataler, sql *pgx.Conn, tenant string, at any) (rows []string) {
+	kind := "bigint"
+	if _, ok := at.(time.Time); ok {
+		kind = "timestamptz"
+	}
+	ts.Must(t, sql.QueryRow(ctx, `SELECT array(SELECT concat_ws(' ', principal, action, resource, conditional::text)
+		FROM grantlog.effective_permissions_at($1, $2::`+kind+`))`, tenant, at).Scan(&rows))
+	slices.Sort(rows)
+	return rows
+}
+
+func compareWhatIf(d dice, n ts.Tenant, m moment) {
+	changes := []*pb.Change{d.change(m.oracle), d.change(m.oracle)}
+	if res, err := n.Send(&pb.ApplyRequest{Changes: changes, DryRun: true}); err == nil {
+		now := res.GetTime().AsTime()
+		same(d, fmt.Sprint(m, ", what if ", changes), each(res.GetImpact().GetChanges(), signed), difference(m.listing(now, nil), m.after(changes).listing(now, nil)))
+	}
+}
+
+func compareDiff(d dice, n ts.Tenant, history []moment, from, to time.Time, causes map[pb.CauseKind]int) {
+	req := &pb.DiffAccessRequest{Tenant: n.Name, From: atTime(from), To: atTime(to), PageSize: int32(1 + d.below(30))}
+	if d.oneIn(2) {
+		req.Principal, req.Action, req.Under = d.of("", d.of(someUsers...)), d.of("", "", "read", "unnamed"), d.of("", d.of(someResources...))
+	}
+	var got []*pb.AccessChange
+	for more := true; more; more = req.PageToken != "" {
+		page := get(n.Audit.DiffAccess(ctx, req))(d)
+		got, req.PageToken = append(got, page.GetChanges()...), page.GetNextPageToken()
+	}
+	listing := func(at time.Time) map[string]bool { return inForce(history, at).listing(at, req) }
+	same(d, fmt.Sprint(req), each(got, signed), difference(listing(from), listing(to)))
+	if len(got) == 0 {
+		return
+	}
+	// The row turned at its cause, and never again.
+	c := got[d.below(len(got))]
+	if i := slices.IndexFunc(got, func(c *pb.AccessChange) bool { return c.GetCause().GetGrant() != nil }); i >= 0 {
+		c = got[i]
+	}
+	at := c.GetCause().GetTime().AsTime()
+	causes[c.GetCause().GetKind()]++
+	right := listing(at.Add(-time.Microsecond))[rowOf(c)] != c.GetGained() && listing(at)[rowOf(c)] == c.GetGained()
+	for _, m := range history {
+		right = right && (!m.time.After(at) || m.time.After(to) || listing(m.time)[rowOf(c)] == c.GetGained()) &&
+			(m.time.Equal(at) == (c.GetCause().GetKind() == pb.CauseKind_CAUSE_KIND_COMMAND && c.GetCause().GetCommand().GetRevision() == m.revision))
+	}
+	if !right {
+		d.Fatalf("%v: wrong cause in %v", req, c)
+	}
+}
+
+func compareTimeline(d dice, n ts.Tenant, history []moment) {
+	item := &pb.CheckItem{Principal: d.of(someUsers...), Action: d.of(someActions...), Resource: d.of(append(someResources, "/a/b/unstored")...)}
+	req := &pb.GetTimelineRequest{Tenant: n.Name, Principal: item.Principal, Action: item.Action, Resource: item.Resource}
+	if d.oneIn(2) {
+		req.From = atRevision(history[d.below(len(history))].revision)
+	}
+	intervals := get(n.Audit.GetTimeline(ctx, req))(d).GetIntervals()
+	var times []time.Time
+	for _, m := range history[max(0, req.From.GetRevision()-2):] {
+		times = append(times, m.time)
+	}
+	for _, interval := range intervals {
+		for _, edge := range []*pb.Cause{interval.GetOpened(), interval.GetClosed()} {
+			if edge != nil {
+				times = append(times, edge.GetTime().AsTime(), edge.GetTime().AsTime().Add(-time.Microsecond))
+			}
+		}
+	}
+	for _, at := range times {
+		inside := slices.ContainsFunc(intervals, func(i *pb.Interval) bool {
+			return !at.Before(i.GetOpened().GetTime().AsTime()) && (i.GetClosed() == nil || at.Before(i.GetClosed().GetTime().AsTime()))
+		})
+		if inside != inForce(history, at).allows(query{CheckItem: item, now: at}) {
+			d.Fatalf("%v: wrong at %s: %v", req, at, intervals)
+		}
+	}
+}
+
+// A watcher keeps a listing up to date.
+type watcher struct {
+	ts.Tenant
+	request *pb.WatchRequest
+	stream  *connect.ServerStreamForClient[pb.WatchResponse]
+	stop    context.CancelFunc
+	rows    map[string]bool
+	last    *pb.WatchResponse
+	time    time.Time
+}
+
+func startWatch(t fataler, n ts.Tenant, req *pb.WatchRequest) *watcher {
+	req.Tenant = n.Name
+	w := &watcher{Tenant: n, request: req, rows: map[string]bool{}, stop: func() {}}
+	w.restart(t)
+	return w
+}
+
+func (w *watcher) restart(t fataler) {
+	w.stop()
+	ctx, stop := context.WithCancel(ctx)
+	w.stream, w.stop = get(w.Audit.Watch(ctx, w.request))(t), stop
+	w.next(t)
+}
+
+func (w *watcher) next(t fataler) {
+	if !w.stream.Receive() {
+		t.Fatal("the stream ended: ", w.stream.Err())
+	}
+	w.last = w.stream.Msg()
+	w.request.From, w.request.ResumeToken, w.time = nil, w.last.GetResumeToken(), w.last.GetTime().AsTime()
+	for _, c := range w.last.GetChanges() {
+		if w.rows[rowOf(c)] == c.GetGained() || c.GetCause() == nil {
+			t.Fatal("the watcher was told again, or not why: ", c)
+		}
+		if w.rows[rowOf(c)] = true; !c.GetGained() {
+			delete(w.rows, rowOf(c))
+		}
+	}
+}
+
+func (w *watcher) catchUp(t fataler, revision int64) {
+	for w.last.GetRevision() < revision || w.last.GetMore() {
+		w.next(t)
+	}
+}
+
+func TestAWatcherSeesAnExpiryAndIsCutOffWithItsKey(t *testing.T) {
+	n := ts.Start(t).NewTenant("")
+	key := n.NewKey("grantlog.auditor")
+	w := startWatch(t, key, &pb.WatchRequest{Action: "read"})
+	defer w.stop()
+	w.catchUp(t, n.Apply(`[%s, grant: {principal: user:ada, role: viewer, resource: /a, expiresAt: %s}]`, viewer, stamp(time.Now().Add(2*time.Second))).GetRevision())
+	for same(t, "rows", slices.Collect(maps.Keys(w.rows)), []string{"user:ada /a read"}); len(w.rows) > 0; {
+		w.next(t)
+	}
+	if cause := w.last.GetChanges()[0].GetCause(); cause.GetKind() != pb.CauseKind_CAUSE_KIND_EXPIRY || cause.GetCommand().GetRevision() != 3 {
+		t.Errorf("got %v", cause)
+	}
+	n.Apply(`[revokeKey: {principal: %q}, grant: {principal: user:bo, role: viewer, resource: /secret}]`, key.Principal)
+	for w.stream.Receive() {
+		same(t, "after the revocation", w.stream.Msg().GetChanges(), nil)
+	}
+	refused(t, "the stream", w.stream.Err(), "KEY_REVOKED")
+}
+
+// The difference is larger than one load of facts, one message, and what the network holds for a reader who waits.
+func TestALargeDifferenceComesWholeAndASlowWatcherHoldsNobodyUp(t *testing.T) {
+	n := ts.Serve(t, t.TempDir(), "--postgres", ts.Database(t)).NewTenant("")
+	const users, resources = 3, 5200
+	slow := startWatch(t, n, &pb.WatchRequest{})
+	defer slow.stop()
+	n.Apply(`[%s, %s]`, viewer, repeated(users, `putPrincipal: {id: "user:THIS"}`))
+	n.Load(ts.Command(t, `[%s]`, repeated(resources, `putResource: {id: "doc:THIS`+strings.Repeat("x", 200)+`"}`)).GetChanges())
+	last := n.Apply(`[grant: {principal: all:everyone, role: viewer, resource: /}]`).GetRevision()
+
+	rows := each(get(pages.All(ctx, n.Audit.DiffAccess, &pb.DiffAccessRequest{Tenant: n.Name, From: atRevision(last - 1), OmitCauses: true}))(t).GetChanges(), rowOf)
+	if len(slices.Compact(rows)) != users*(resources+1) || !slices.IsSorted(rows) {
+		t.Errorf("got %d rows", len(rows))
+	}
+	slow.catchUp(t, last)
+	same(t, "the slow watcher", slices.Sorted(maps.Keys(slow.rows)), rows)
+}
+
+func TestAConditionOnTheTimeIsFoundToTheMicrosecond(t *testing.T) {
+	n := ts.Start(t).NewTenant("")
+	end := time.Now().Add(time.Second).Truncate(time.Microsecond)
+	start := n.Apply(`[%s, grant: {principal: user:ada, role: viewer, resource: /, when: "now < timestamp('%s')"}]`, viewer, stamp(end))
+	ts.Eventually(t, func() error { return unless(!n.Check("user:ada read /").GetAllowed(), "it is still allowed") })
+	changes := get(n.Audit.DiffAccess(ctx, &pb.DiffAccessRequest{Tenant: n.Name, From: atRevision(start.GetRevision())}))(t).GetChanges()
+	if len(changes) != 1 || changes[0].GetCause().GetKind() != pb.CauseKind_CAUSE_KIND_CLOCK || !changes[0].GetCause().GetTime().AsTime().Equal(end) {
+		t.Errorf("got %v", changes)
+	}
+}
+
+func TestADiffSeesWhatAConditionReadsOfAPrincipalAsAResource(t *testing.T) {
+	n := ts.Start(t).NewTenant("")
+	before := n.Apply(`[putRole: {name: lead, permissions: [{actions: [manage], when: "'group:team' in resource.groups"}]},
+		addMember: {group: group:inner, member: user:bo}, grant: {principal: user:ada, role: lead, resource: user:bo}]`).GetRevision()
+	n.Apply(`[addMember: {group: group:team, member: group:inner}]`)
+	changes := get(n.Audit.DiffAccess(ctx, &pb.DiffAccessRequest{Tenant: n.Name, From: atRevision(before)}))(t).GetChanges()
+	same(t, "changes", each(changes, signed), []string{"user:ada user:bo manage true"})
+}
+
+func TestAWhatIfShowsOnlyWhatItsCallerMayRead(t *testing.T) {
+	n := ts.Start(t).NewTenant("")
+	n.Apply(`[%s, grant: {principal: user:ada, role: viewer, resource: /a}]`, viewer)
+	turned := n.Check("user:ada read /a/b").GetDecisionId()
+	n.Denies("user:bo read /a")
+	n.Allows("user:ada read /a at: {revision: 2}")
+	for roles, want := range map[string]string{"auditor": "[user:ada /a read false] [" + turned + "] 0", "checker": "[user:ada /a read false] [] 1", "writer": "[] [] 2"} {
+		impact := n.NewKey("grantlog.writer", "grantlog."+roles).Apply(`{dryRun: true, changes: [revoke: {principal: user:ada, role: viewer, resource: /a}]}`).GetImpact()
+		if got := fmt.Sprint(each(impact.GetChanges(), signed), each(impact.GetReversed(), (*pb.Decision).GetId), len(impact.GetOmissions())); got != want {
+			t.Errorf("for a %s: got %s, want %s", roles, got, want)
+		}
+	}
+}

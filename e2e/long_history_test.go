@@ -1,0 +1,103 @@
+package e2e
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"syscall"
+	"testing"
+	"time"
+
+	ts "github.com/grantlog/grantlog/internal/testserver"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// inParallel calls work with each number below total.
+func inParallel(clients int, total int64, work func(i int64)) {
+	var (
+		next    atomic.Int64
+		running sync.WaitGroup
+	)
+	for range clients {
+		running.Go(func() {
+			for i := next.Add(1) - 1; i < total; i = next.Add(1) - 1 {
+				work(i)
+			}
+		})
+	}
+	running.Wait()
+}
+
+func medianMillis(runs int, work func()) float64 {
+	times := make([]time.Duration, runs)
+	for i := range times {
+		start := time.Now()
+		work()
+		times[i] = time.Since(start)
+	}
+	slices.Sort(times)
+	return times[runs/2].Seconds() * 1000
+}
+
+// BenchmarkLongHistory builds a history of single commands over 10,000 people in 100 groups and 10,000 documents, with
+// five decisions for each, and then asks an auditor's questions of it. Run it with -benchtime 1x.
+func BenchmarkLongHistory(b *testing.B) {
+	for _, commands := range []int64{100_000, 1_000_000} {
+		b.Run(fmt.Sprint(commands), func(b *testing.B) {
+			n := ts.Serve(b, b.TempDir(), "--postgres", ts.Database(b)).NewTenant("")
+			question := func() *pb.CheckItem {
+				return &pb.CheckItem{Principal: fmt.Sprint("user:", rand.IntN(10_000)), Action: "read", Resource: fmt.Sprintf("/%d/%d", rand.IntN(100), rand.IntN(100))}
+			}
+			n.Apply("[%s]", viewer)
+			inParallel(100, commands, func(i int64) {
+				q := question()
+				change := &pb.Change{Kind: &pb.Change_Grant{Grant: &pb.Grant{Principal: fmt.Sprint("group:", rand.IntN(100)), Role: "viewer", Resource: q.Resource}}}
+				member := &pb.Membership{Group: fmt.Sprint("group:", (i/10%10_000+i/200_000)%100), Member: fmt.Sprint("user:", i/10%10_000)}
+				if i%10 == 0 && i/100_000%2 == 0 {
+					change = &pb.Change{Kind: &pb.Change_AddMember{AddMember: member}}
+				} else if i%10 == 0 {
+					change = &pb.Change{Kind: &pb.Change_RemoveMember{RemoveMember: member}}
+				}
+				get(n.Send(&pb.ApplyRequest{Changes: []*pb.Change{change}}))(b)
+			})
+			last := n.Revision()
+			inParallel(4, 5*commands/1000, func(int64) {
+				get(n.Access.BatchCheck(ctx, &pb.BatchCheckRequest{Tenant: n.Name, Checks: each(make([]int, 1000), func(int) *pb.CheckItem { return question() })}))(b)
+			})
+			ts.Eventually(b, func() error { return errOf(n.Audit.ListDecisions(ctx, &pb.ListDecisionsRequest{Tenant: n.Name})) })
+
+			b.ReportMetric(medianMillis(1000, func() {
+				q := question()
+				get(n.Access.Check(ctx, n.Question("%s read %s at: {revision: %d}", q.Principal, q.Resource, 1+rand.Int64N(last-1))))(b)
+			}), "ms/past-check")
+			b.ReportMetric(medianMillis(50, func() {
+				from := 2 + rand.Int64N(last-3)
+				get(n.Audit.DiffAccess(ctx, &pb.DiffAccessRequest{Tenant: n.Name, From: atRevision(from), To: atRevision(from + 1)}))(b)
+			}), "ms/diff")
+			slowest := 0.0
+			for _, filter := range []string{
+				"principal: user:WHO", "resource: /DIR/7", "outcome: allowed, principal: user:WHO", "principal: user:WHO, resource: /DIR/7",
+				"outcome: denied", "principal: user:absent", "kind: refused_command", "outcome: allowed, until: " + stamp(time.Now().Add(-20*time.Second)),
+			} {
+				took := medianMillis(9, func() {
+					yaml := strings.NewReplacer("WHO", fmt.Sprint(rand.IntN(10_000)), "DIR", fmt.Sprint(rand.IntN(100))).Replace(filter)
+					get(n.Audit.ListDecisions(ctx, ts.Message(b, &pb.ListDecisionsRequest{Tenant: n.Name}, "{%s}", yaml)))(b)
+				})
+				b.Logf("%s: %.1f ms", filter, took)
+				slowest = max(slowest, took)
+			}
+			b.ReportMetric(slowest, "ms/slowest-search")
+
+			dir := b.TempDir()
+			for _, args := range [][]string{{"export", "--out", dir, "--server", n.URL, "--key", n.Key}, {"verify", dir}} {
+				cmd, start := ts.Binary(b, append([]string{"audit"}, args...)...), time.Now()
+				get(cmd.Output())(b)
+				b.ReportMetric(time.Since(start).Seconds(), "s/"+args[0])
+				b.ReportMetric(float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024, "MiB/"+args[0])
+			}
+		})
+	}
+}

@@ -1,0 +1,167 @@
+package projections
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"math"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"google.golang.org/protobuf/types/known/timestamppb"
+
+	"github.com/grantlog/grantlog/domain"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const (
+	reportPageSize = 10_000
+	// maxReportGroups bounds the memory of a report that counts.
+	maxReportGroups = 1_000_000
+)
+
+// A Report is a table whose rows are made as they are read.
+type Report struct {
+	Columns []string
+	// Rows calls emit with each row, until it fails.
+	Rows func(ctx context.Context, emit func(cells ...string) error) error
+}
+
+func cellTime(t *timestamppb.Timestamp) string {
+	if t == nil {
+		return ""
+	}
+	return t.AsTime().Format(time.RFC3339)
+}
+
+// AccessReport lists who has what.
+func (s *Snapshot) AccessReport(f AccessFilter) Report {
+	return Report{[]string{"principal", "action", "resource"}, func(ctx context.Context, emit func(...string) error) error {
+		return eachEntry(func(p Page) ([]*pb.AccessChange, []string, error) { return s.DiffAccess(ctx, nil, f, p) },
+			func(row *pb.AccessChange) error { return emit(row.Principal, row.Action, row.Resource) })
+	}}
+}
+
+func eachEntry[E any](list func(Page) ([]E, []string, error), visit func(E) error) error {
+	for p := (Page{Size: reportPageSize}); ; {
+		entries, next, err := list(p)
+		for i := 0; err == nil && i < len(entries); i++ {
+			err = visit(entries[i])
+		}
+		if p.After = next; err != nil || next == nil {
+			return err
+		}
+	}
+}
+
+var grantColumns = []string{"principal", "role", "resource", "effect", "source", "expires", "granted", "by", "reason"}
+
+func grantCells(record *pb.GrantRecord) []string {
+	g, origin, effect := record.GetGrant(), record.GetOrigin(), "allow"
+	if g.GetDeny() {
+		effect = "deny"
+	}
+	return []string{
+		g.GetPrincipal(), g.GetRole(), g.GetResource(), effect, g.GetSource(), cellTime(g.GetExpiresAt()),
+		cellTime(origin.GetTime()), origin.GetActor(), origin.GetReason(),
+	}
+}
+
+// eachGrant visits the grants to one principal, or all.
+func (s *Snapshot) eachGrant(ctx context.Context, principal string, visit func(*pb.GrantRecord) error) error {
+	var f GrantFilter
+	if principal != "" {
+		f.Principals = []string{principal}
+	}
+	return eachEntry(func(p Page) ([]*pb.GrantRecord, []string, error) { return s.ListGrants(ctx, f, p) }, visit)
+}
+
+// ExpiringReport lists the grants and denies that expire by a time, the soonest first.
+func (s *Snapshot) ExpiringReport(principal string, by time.Time) Report {
+	return Report{grantColumns, func(ctx context.Context, emit func(...string) error) error {
+		var found []*pb.GrantRecord
+		end := func(record *pb.GrantRecord) time.Time { return record.GetGrant().GetExpiresAt().AsTime() }
+		err := s.eachGrant(ctx, principal, func(record *pb.GrantRecord) error {
+			if end(record).After(s.Now) && !end(record).After(by) {
+				found = append(found, record)
+			}
+			return nil
+		})
+		slices.SortStableFunc(found, func(a, b *pb.GrantRecord) int { return end(a).Compare(end(b)) })
+		for i := 0; err == nil && i < len(found); i++ {
+			err = emit(grantCells(found[i])...)
+		}
+		return err
+	}}
+}
+
+func (s *Snapshot) eachDecision(ctx context.Context, f *pb.ListDecisionsRequest, visit func(*pb.Decision) (more bool)) error {
+	f.Tenant = s.tenant
+	stopped, err := s.views.searchDecisions(ctx, f, decisionPlace{math.MaxInt64, math.MaxInt}, math.MaxInt, visit)
+	if stopped != nil && err == nil {
+		return domain.ErrInvalid.Because("TOO_MANY", "the report would have more than %d rows; give fewer days, or a principal", maxReportGroups)
+	}
+	return err
+}
+
+// UnusedReport lists the live allow grants that were made before a time, and have decided no check since.
+func (s *Snapshot) UnusedReport(principal string, since time.Time) Report {
+	identity := func(g *pb.Grant) [4]string {
+		return [4]string{g.GetPrincipal(), g.GetRole(), g.GetResource(), g.GetSource()}
+	}
+	return Report{grantColumns, func(ctx context.Context, emit func(...string) error) error {
+		used := map[[4]string]bool{}
+		filter := &pb.ListDecisionsRequest{Kind: pb.DecisionKind_DECISION_KIND_CHECK, Outcome: pb.Outcome_OUTCOME_ALLOWED, Since: timestamppb.New(since)}
+		err := s.eachDecision(ctx, filter, func(d *pb.Decision) bool {
+			for _, g := range d.GetGrants() {
+				used[identity(g)] = used[identity(g)] || !d.GetPast()
+			}
+			return true
+		})
+		if err != nil {
+			return err
+		}
+		schema := s.head.State.Schema()
+		return s.eachGrant(ctx, principal, func(record *pb.GrantRecord) error {
+			g := record.GetGrant()
+			if g.GetDeny() || !domain.Live(g, s.Now) || used[identity(g)] || record.GetOrigin().GetTime().AsTime().After(since) || schema.UsedUnrecorded(g) {
+				return nil
+			}
+			return emit(grantCells(record)...)
+		})
+	}}
+}
+
+// DenialsReport counts the denials and refused commands since a time, the most frequent first.
+func (s *Snapshot) DenialsReport(principal string, since time.Time) Report {
+	type group struct {
+		count       int
+		first, last *timestamppb.Timestamp
+	}
+	return Report{[]string{"count", "principal", "resource", "reason", "first", "last"}, func(ctx context.Context, emit func(...string) error) error {
+		groups := map[[3]string]*group{}
+		filter := &pb.ListDecisionsRequest{Principal: principal, Outcome: pb.Outcome_OUTCOME_DENIED, Since: timestamppb.New(since)}
+		err := s.eachDecision(ctx, filter, func(d *pb.Decision) bool {
+			if d.GetPast() {
+				return true
+			}
+			reason := strings.ToLower(cmp.Or(d.GetRefused().GetCause(), strings.TrimPrefix(d.GetReason().String(), "REASON_")))
+			key := [3]string{d.GetPrincipal(), d.GetResource(), reason}
+			if groups[key] == nil {
+				groups[key] = &group{last: d.GetTime()}
+			}
+			groups[key].count, groups[key].first = groups[key].count+1, d.GetTime()
+			return len(groups) <= maxReportGroups
+		})
+		keys := slices.SortedFunc(maps.Keys(groups), func(a, b [3]string) int {
+			return cmp.Or(groups[b].count-groups[a].count, slices.Compare(a[:], b[:]))
+		})
+		for i := 0; err == nil && i < len(keys); i++ {
+			g := groups[keys[i]]
+			err = emit(strconv.Itoa(g.count), keys[i][0], keys[i][1], keys[i][2], cellTime(g.first), cellTime(g.last))
+		}
+		return err
+	}}
+}

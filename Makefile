@@ -1,18 +1,20 @@
 # Every step of CI is a target here, and `make ci` runs them all.
 
 BIN := $(CURDIR)/.bin
+BASELINE := e2e/testdata/released-api.binpb
 TEST_TIMEOUT ?= 30m
+FUZZ_TIME ?= 30s
 
 # Tracked and new Go files, but nothing that is ignored or deleted.
 GO_FILES = $(wildcard $(shell git ls-files --cached --others --exclude-standard '*.go'))
 
-.PHONY: build generate fmt fmt-check vet lint buf-lint generate-check test ci tools clean
+.PHONY: build generate fmt fmt-check vet lint buf-lint buf-breaking baseline generate-check test fuzz ci tools clean
 .NOTPARALLEL:
 
 build:
 	go build -o bin/grantlog ./cmd/grantlog
 
-ci: fmt-check buf-lint generate-check build vet lint test
+ci: fmt-check buf-lint buf-breaking generate-check build vet lint test
 
 generate: .bin/buf
 	.bin/buf generate
@@ -35,6 +37,13 @@ lint: .bin/golangci-lint
 buf-lint: .bin/buf
 	.bin/buf lint
 
+buf-breaking: .bin/buf
+	.bin/buf breaking --against $(BASELINE)
+
+# Run at a release, so that what it added is protected too.
+baseline: buf-breaking
+	.bin/buf build --exclude-source-info --output $(BASELINE)
+
 # Regenerates into a copy that has no generated files, so that it also notices one whose source
 # is gone, and leaves the work tree alone.
 generate-check: .bin/buf
@@ -46,6 +55,14 @@ generate-check: .bin/buf
 
 test:
 	go test -race -timeout $(TEST_TIMEOUT) ./...
+
+# The tests run each target's seeds. This looks for new inputs.
+fuzz:
+	@set -e; for file in $(filter %/fuzz_test.go,$(GO_FILES)); do \
+		for target in $$(grep -o '^func Fuzz[A-Za-z]*' $$file | cut -c6-); do \
+			go test ./$$(dirname $$file) -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZ_TIME); \
+		done; \
+	done
 
 tools: .bin/buf .bin/golangci-lint
 

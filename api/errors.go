@@ -4,22 +4,28 @@ import (
 	"context"
 	"errors"
 	"strings"
+	"time"
 
 	"connectrpc.com/connect"
 
 	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/metrics"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
-// errorTranslator is an interceptor that passes every error through connectError.
+// errorTranslator is an interceptor that passes every error through connectError, and times each call.
 type errorTranslator struct{ *Server }
 
 func (t errorTranslator) WrapUnary(next connect.UnaryFunc) connect.UnaryFunc {
 	return func(ctx context.Context, req connect.AnyRequest) (connect.AnyResponse, error) {
+		start := time.Now()
 		res, err := next(ctx, req)
 		if err != nil {
-			return nil, t.connectError(err)
+			failure := t.connectError(err)
+			metrics.ObserveCall(req.Spec().Procedure, failure.Code().String(), start)
+			return nil, failure
 		}
+		metrics.ObserveCall(req.Spec().Procedure, "ok", start)
 		return res, nil
 	}
 }

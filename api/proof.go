@@ -138,8 +138,8 @@ func (s *Server) TrimDecisions(ctx context.Context, req *pb.TrimDecisionsRequest
 	if err != nil {
 		return nil, err
 	}
-	if !r.caller.Operator {
-		return nil, domain.ErrDenied.Because("OPERATOR_ONLY", "only the operator's key removes decisions")
+	if err := requireOperator(ctx); err != nil {
+		return nil, err
 	}
 	c, system, err := s.openCheckpoint(r.tenant, req.GetCheckpoint())
 	if err != nil {

@@ -4,12 +4,10 @@ package api
 
 import (
 	"context"
-	"errors"
 	"fmt"
 	"log/slog"
 	"net/http"
 	"runtime/debug"
-	"sync"
 	"sync/atomic"
 
 	"connectrpc.com/connect"
@@ -18,7 +16,6 @@ import (
 	"golang.org/x/mod/sumdb/note"
 
 	"github.com/grantlog/grantlog/commands"
-	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/events"
 	"github.com/grantlog/grantlog/internal/tokens"
 	"github.com/grantlog/grantlog/projections"
@@ -33,30 +30,36 @@ const (
 
 var serviceNames = []string{
 	rpc.AccessServiceName, rpc.AuditServiceName, rpc.CommandServiceName, rpc.DirectoryServiceName, rpc.KeyServiceName,
-	rpc.ProofServiceName, rpc.TenantServiceName,
+	rpc.OperatorServiceName, rpc.ProofServiceName, rpc.TenantServiceName,
 }
 
 // Server implements every service of the API.
 type Server struct {
-	Log       *events.Log
-	Signer    note.Signer
-	Live      *projections.Live
-	Views     *projections.Views
-	Commands  *commands.Processor
-	Decisions *events.Recorder
-	Logger    *slog.Logger
+	Log   *events.Log
+	Inbox *events.Inbox
+	// Signer signs checkpoints. SigningKey is its secret, for backups.
+	Signer       note.Signer
+	SigningKey   string
+	Interceptors []connect.Interceptor
+	Live         *projections.Live
+	Views        *projections.Views
+	Commands     *commands.Processor
+	Decisions    *events.Recorder
+	Logger       *slog.Logger
 	// Open lets a request with no credential act as the operator. The listener must be on loopback.
 	Open bool
 
 	tokens    tokens.Verifier
-	verifying sync.Mutex
+	verifying chan struct{}
 	draining  atomic.Bool
 }
 
 // Handler serves Connect, gRPC and gRPC-Web, with health and reflection.
 func (s *Server) Handler() http.Handler {
+	s.verifying = make(chan struct{}, 1)
 	opts := connect.WithHandlerOptions(
 		connect.WithRequestGate(s.gate),
+		connect.WithInterceptors(s.Interceptors...),
 		connect.WithInterceptors(errorTranslator{s}),
 		connect.WithRecover(s.recovered),
 		connect.WithCodec(strictJSON("json")),
@@ -64,12 +67,13 @@ func (s *Server) Handler() http.Handler {
 		connect.WithReadMaxBytes(maxRequestBytes),
 		connect.WithCompressMinBytes(compressFromBytes),
 	)
-	mux := http.NewServeMux()
+	mux := s.HealthHandler()
 	mux.Handle(rpc.NewAccessServiceHandler(s, opts))
 	mux.Handle(rpc.NewAuditServiceHandler(s, opts))
 	mux.Handle(rpc.NewCommandServiceHandler(s, opts))
 	mux.Handle(rpc.NewDirectoryServiceHandler(s, opts))
 	mux.Handle(rpc.NewKeyServiceHandler(s, opts))
+	mux.Handle(rpc.NewOperatorServiceHandler(s, opts))
 	mux.Handle(rpc.NewProofServiceHandler(s, opts))
 	mux.Handle(rpc.NewTenantServiceHandler(s, opts))
 
@@ -78,14 +82,6 @@ func (s *Server) Handler() http.Handler {
 	mux.Handle(grpcreflect.NewHandlerV1(reflector, small))
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, small))
 	mux.Handle(grpchealth.NewHandler(health{s, grpchealth.NewStaticChecker(serviceNames...)}, small))
-	mux.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { writeText(w, http.StatusOK, "ok") })
-	mux.HandleFunc("GET /readyz", func(w http.ResponseWriter, r *http.Request) {
-		if err := s.ready(r.Context()); err != nil {
-			writeText(w, http.StatusServiceUnavailable, err.Error())
-			return
-		}
-		writeText(w, http.StatusOK, "ok")
-	})
 
 	// Forward-auth is the application's, and so is never open.
 	outer := http.NewServeMux()
@@ -103,34 +99,6 @@ func writeText(w http.ResponseWriter, status int, text string) {
 	w.Header().Set("X-Content-Type-Options", "nosniff")
 	w.WriteHeader(status)
 	_, _ = fmt.Fprintln(w, text)
-}
-
-// Drain makes the server report that it is not ready. It goes on answering.
-func (s *Server) Drain() { s.draining.Store(true) }
-
-// ready fails unless the node can answer checks. It does not need Postgres for that.
-func (s *Server) ready(ctx context.Context) error {
-	if s.draining.Load() {
-		return errors.New("the server is stopping")
-	}
-	if err := s.Live.Current(ctx); err != nil {
-		return err
-	}
-	_, err := s.Live.Head(domain.System)
-	return err
-}
-
-type health struct {
-	server *Server
-	known  grpchealth.Checker
-}
-
-func (h health) Check(ctx context.Context, req *grpchealth.CheckRequest) (*grpchealth.CheckResponse, error) {
-	res, err := h.known.Check(ctx, req)
-	if err == nil && h.server.ready(ctx) != nil {
-		res = &grpchealth.CheckResponse{Status: grpchealth.StatusNotServing}
-	}
-	return res, err
 }
 
 func (s *Server) recovered(_ context.Context, spec connect.Spec, _ http.Header, cause any) error {

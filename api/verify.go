@@ -14,7 +14,11 @@ import (
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
-const progressEvery = 20_000
+const (
+	progressEvery = 20_000
+	// verifyPatience is long enough for a verification whose caller has hung up to end.
+	verifyPatience = 3 * time.Second
+)
 
 // Verify checks both logs, and the views against them.
 func (s *Server) Verify(ctx context.Context, req *pb.VerifyRequest, stream *connect.ServerStream[pb.VerifyResponse]) error {
@@ -23,10 +27,12 @@ func (s *Server) Verify(ctx context.Context, req *pb.VerifyRequest, stream *conn
 		return err
 	}
 	// It folds the tenant's state a second time.
-	if !s.verifying.TryLock() {
+	select {
+	case s.verifying <- struct{}{}:
+		defer func() { <-s.verifying }()
+	case <-time.After(verifyPatience):
 		return domain.ErrUnavailable.Because("OVERLOADED", "this node is verifying already; try again when that has ended")
 	}
-	defer s.verifying.Unlock()
 	v := &verification{Server: s, stream: stream, result: new(pb.VerifyResponse)}
 	if err := v.run(ctx, &r, req.GetPin()); isCause(err, "LOG_DAMAGED") {
 		v.fault(err)

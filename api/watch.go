@@ -36,8 +36,8 @@ func (s *Server) watchStart(ctx context.Context, req *pb.WatchRequest) (place wa
 	}
 	switch {
 	case req.GetResumeToken() != "":
-		content, err := base64.RawURLEncoding.DecodeString(req.GetResumeToken())
-		if err != nil || json.Unmarshal(content, &place) != nil || !place.valid() || req.GetFrom() != nil {
+		var ok bool
+		if place, ok = readWatchPlace(req.GetResumeToken()); !ok || req.GetFrom() != nil {
 			return place, domain.ErrInvalid.Because("BAD_RESUME_TOKEN", "resumeToken must be one that Watch gave, and goes without from")
 		}
 	case req.GetFrom() != nil:
@@ -46,6 +46,12 @@ func (s *Server) watchStart(ctx context.Context, req *pb.WatchRequest) (place wa
 		place.From = instant{r.Revision, r.head.State.Time().UnixMicro()}
 	}
 	return place, err
+}
+
+func readWatchPlace(token string) (place watchPlace, ok bool) {
+	content, err := base64.RawURLEncoding.DecodeString(token)
+	ok = err == nil && json.Unmarshal(content, &place) == nil && place.valid()
+	return place, ok
 }
 
 func (p watchPlace) valid() bool {

@@ -23,6 +23,7 @@ type Services struct {
 	Directory grantlogv1connect.DirectoryServiceClient
 	Audit     grantlogv1connect.AuditServiceClient
 	Keys      grantlogv1connect.KeyServiceClient
+	Operator  grantlogv1connect.OperatorServiceClient
 	Proof     grantlogv1connect.ProofServiceClient
 }
 
@@ -43,6 +44,7 @@ func NewServices(url, credential string, opts ...connect.ClientOption) *Services
 		Access:    grantlogv1connect.NewAccessServiceClient(hc, url, opts...),
 		Directory: grantlogv1connect.NewDirectoryServiceClient(hc, url, opts...),
 		Audit:     grantlogv1connect.NewAuditServiceClient(hc, url, opts...),
+		Operator:  grantlogv1connect.NewOperatorServiceClient(hc, url, opts...),
 		Proof:     grantlogv1connect.NewProofServiceClient(hc, url, opts...),
 		Keys:      grantlogv1connect.NewKeyServiceClient(hc, url, opts...),
 	}

@@ -7,9 +7,7 @@ package commands
 
 import (
 	"context"
-	"errors"
 	"fmt"
-	"strings"
 	"sync"
 	"time"
 
@@ -17,6 +15,7 @@ import (
 
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/metrics"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -62,6 +61,8 @@ type Request struct {
 
 	// first means that the command must be the tenant's first.
 	first bool
+	// final means that a refusal is stored too, so that the command cannot succeed later.
+	final bool
 }
 
 // NewRequest returns the Request for a message from caller.
@@ -92,14 +93,39 @@ func (p *Processor) Apply(ctx context.Context, req *Request) (Result, error) {
 	if err := domain.ValidateTenant(req.Tenant); err != nil {
 		return Result{}, err
 	}
-	if err := req.validate(); err != nil {
-		return Result{}, p.recordRefusal(ctx, req, nil, err)
+	j := p.newJob(ctx, req)
+	if err := p.applyAll(ctx, req.Tenant, j); err != nil {
+		return Result{}, err
 	}
-	result, err := p.submit(ctx, req)
-	if err != nil {
-		return Result{}, p.recordRefusal(ctx, req, result.Before, err)
+	return j.result, j.err
+}
+
+// applyAll decides commands in order, and records those that are refused. If it returns nil, each job has its result
+// or its own error.
+func (p *Processor) applyAll(ctx context.Context, tenant string, jobs ...*job) error {
+	defer metrics.Trace(ctx, "decide and append")()
+	var wellFormed []*job
+	for _, j := range jobs {
+		if j.err == nil {
+			wellFormed = append(wellFormed, j)
+		}
 	}
-	return result, nil
+	if err := p.await(ctx, tenant, wellFormed...); err != nil {
+		return err
+	}
+	var refusals []*pb.Decision
+	for _, j := range jobs {
+		if d := p.refusalRecord(j); d != nil {
+			refusals = append(refusals, d)
+		}
+	}
+	if len(refusals) == 0 {
+		return nil
+	}
+	if err := p.decisions.Record(ctx, tenant, refusals...); err != nil {
+		return fmt.Errorf("recording a refused command: %w", err)
+	}
+	return nil
 }
 
 func (r *Request) validate() error {
@@ -112,17 +138,20 @@ func (r *Request) validate() error {
 	return r.Validate()
 }
 
-// recordRefusal returns err once it is recorded. state is what the command was decided on, or nil if it was
-// malformed; then only what is known to be fit to store is kept.
-func (p *Processor) recordRefusal(ctx context.Context, req *Request, state *domain.State, err error) error {
-	refusal, ok := errors.AsType[*domain.Refusal](err)
+// refusalRecord returns nil unless the job was refused in a tenant that exists. Of a command that was malformed, it
+// keeps only what is known to be fit to store.
+func (p *Processor) refusalRecord(j *job) *pb.Decision {
+	req, state, refusal := j.req, j.result.Before, domain.Final(j.err)
+	if refusal == nil {
+		return nil
+	}
 	head, stopped := p.live.Head(req.Tenant)
-	if !ok || refusal.Code == domain.ErrUnavailable || stopped != nil || head.Revision == 0 {
-		return err
+	if stopped != nil || head.Revision == 0 {
+		return nil
 	}
 	now, actor := time.Now().Truncate(time.Microsecond), req.Actor()
 	refused := &pb.RefusedCommand{
-		Code: string(refusal.Code), Cause: refusal.Cause, Message: strings.ToValidUTF8(refusal.Message, "\uFFFD"), Index: refusal.Index,
+		Code: string(refusal.Code), Cause: refusal.Cause, Message: refusal.Proto().GetMessage(), Index: refusal.Index,
 		CommandId: ifValid(req.ID), Reason: ifValid(req.Reason), DryRun: req.DryRun,
 	}
 	d := &pb.Decision{
@@ -133,16 +162,13 @@ func (p *Processor) recordRefusal(ctx context.Context, req *Request, state *doma
 		d.Revision, d.Roles = state.Revision(), state.RolesOf(actor.Identity, now)
 		d.Claims, d.ClaimsVerified = actor.Claims, actor.Verified
 		refused.Reason, refused.Changes = req.Reason, req.Changes
-		if refusal.Index != nil {
+		if refusal.Index != nil && int(*refusal.Index) < len(req.Changes) {
 			if _, resources := domain.Mentions(req.Changes[*refusal.Index]); len(resources) > 0 {
 				d.Resource = resources[0]
 			}
 		}
 	}
-	if failed := p.decisions.Record(ctx, req.Tenant, d); failed != nil {
-		return fmt.Errorf("recording a refused command: %w", failed)
-	}
-	return err
+	return d
 }
 
 func ifValid(s string) string {

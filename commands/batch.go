@@ -26,9 +26,8 @@ type batch struct {
 	time  time.Time
 
 	jobs     int
-	events   []*pb.Event
+	message  *pb.EventMessage
 	bytes    int
-	fence    time.Time
 	receipts map[events.Digest]events.Receipt
 }
 
@@ -36,21 +35,42 @@ var errBatchFull = errors.New("the message is full")
 
 // decide sets the result of each job that fits in one message.
 func (p *Processor) decide(tenant string, head events.Head, jobs []*job) *batch {
-	b := &batch{tenant: tenant, head: head, state: head.State, time: head.Time, receipts: map[events.Digest]events.Receipt{}}
+	b := &batch{tenant: tenant, head: head, state: head.State, time: head.Time, message: new(pb.EventMessage), receipts: map[events.Digest]events.Receipt{}}
 	for _, j := range jobs {
 		switch {
 		case j.ctx.Err() != nil:
 			j.result, j.err = Result{}, j.ctx.Err()
+		case j.previous != nil && j.previous.err != nil && domain.Final(j.previous.err) == nil:
+			j.result, j.err = Result{}, j.previous.err
 		case j.req == nil:
-			b.fence = b.nextTime()
+			b.message.Fence = timestamppb.New(b.nextTime())
 		default:
-			if j.result, j.err = p.decideCommand(b, j); errors.Is(j.err, errBatchFull) {
+			if j.result, j.err = p.decideCommand(b, j); errors.Is(j.err, errBatchFull) || !b.keepRefusal(j) {
 				return b
 			}
 		}
 		b.jobs++
 	}
 	return b
+}
+
+func (b *batch) empty() bool {
+	return len(b.message.Events)+len(b.message.Refusals) == 0 && b.message.Fence == nil
+}
+
+// keepRefusal stores a refusal that is to be final and is new. It reports false if the message has no room for it.
+func (b *batch) keepRefusal(j *job) bool {
+	refusal := domain.Final(j.err)
+	if refusal == nil || !j.req.final || j.req.DryRun || j.result.Duplicate || b.state.Revision() == 0 {
+		return true
+	}
+	key := events.CommandKey(j.req.Caller.Principal, j.req.ID)
+	final := &pb.FinalRefusal{Key: key[:], Content: j.content[:], Refusal: refusal.Proto()}
+	if b.bytes += proto.Size(final) + sealBytes; b.bytes > events.MaxMessageBytes {
+		return false
+	}
+	b.message.Refusals, b.receipts[key] = append(b.message.Refusals, final), events.Receipt{Content: j.content, Refusal: final.Refusal}
+	return true
 }
 
 func (b *batch) nextTime() time.Time {
@@ -64,9 +84,11 @@ func (p *Processor) decideCommand(b *batch, j *job) (Result, error) {
 	req, result := j.req, Result{Before: b.state}
 	key := events.CommandKey(req.Caller.Principal, req.ID)
 	if first, found := p.findReceipt(b, req.ID, key); found {
-		if first.Content != j.content {
-			return result, domain.ErrExists.Because("COMMAND_ID_REUSED",
-				"the commandId %q was used for another command, at revision %d; give each command its own id", req.ID, first.Revision)
+		switch result.Duplicate = true; {
+		case first.Content != j.content:
+			return result, domain.ErrExists.Because("COMMAND_ID_REUSED", "the commandId %q was used for another command; give each command its own id", req.ID)
+		case first.Refusal != nil:
+			return result, domain.RefusalOf(first.Refusal)
 		}
 		return Result{Receipt: first, Duplicate: true}, nil
 	}
@@ -98,7 +120,7 @@ func (p *Processor) decideCommand(b *batch, j *job) (Result, error) {
 		b.bytes += size
 	}
 	result.Receipt = events.ReceiptOf(e)
-	b.events, b.state, b.time, b.receipts[key] = append(b.events, e), outcome.State, now, result.Receipt
+	b.message.Events, b.state, b.time, b.receipts[key] = append(b.message.Events, e), outcome.State, now, result.Receipt
 	return result, nil
 }
 

@@ -23,7 +23,10 @@ type job struct {
 	req     *Request
 	content events.Digest
 
-	// result and err are set by each attempt, and are final once done is closed.
+	// previous is a job that must have been settled, one way or the other, before this one is.
+	previous *job
+	// result and err are set by each attempt, and are final once done is closed. Of jobs that are queued together,
+	// the last has it.
 	result Result
 	err    error
 	done   chan struct{}
@@ -35,32 +38,55 @@ type queue struct {
 	jobs []*job
 }
 
-func (p *Processor) submit(ctx context.Context, req *Request) (Result, error) {
-	j := &job{ctx: ctx, req: req}
-	if req.ID != "" {
+// newJob returns a job that has its error already if the command is malformed.
+func (p *Processor) newJob(ctx context.Context, req *Request) *job {
+	j := &job{ctx: ctx, req: req, err: req.validate()}
+	if req.ID != "" && j.err == nil {
 		j.content = events.CommandDigest(req.Changes, req.OnBehalfOf, req.Reason)
 	}
-	return p.await(req.Tenant, j)
+	return j
 }
 
-func (p *Processor) await(tenant string, j *job) (Result, error) {
-	j.done = make(chan struct{})
-	entry, _ := p.queues.LoadOrStore(tenant, new(queue))
+// submit applies one of grantlog's own commands, whose refusal is not recorded.
+func (p *Processor) submit(ctx context.Context, req *Request) error {
+	j := p.newJob(ctx, req)
+	if j.err == nil {
+		if err := p.await(ctx, req.Tenant, j); err != nil {
+			return err
+		}
+	}
+	return j.err
+}
+
+// await queues jobs, one after the other, and waits for them. After an error they must not be read.
+func (p *Processor) await(ctx context.Context, tenant string, jobs ...*job) error {
+	if len(jobs) == 0 {
+		return nil
+	}
+	for i, j := range jobs[1:] {
+		j.previous = jobs[i]
+	}
+	done := make(chan struct{})
+	jobs[len(jobs)-1].done = done
+	entry, ok := p.queues.Load(tenant)
+	if !ok {
+		entry, _ = p.queues.LoadOrStore(tenant, new(queue))
+	}
 	q := entry.(*queue)
 	q.mu.Lock()
-	if len(q.jobs) >= maxQueued {
+	if len(q.jobs)+len(jobs) > maxQueued {
 		q.mu.Unlock()
-		return Result{}, domain.ErrUnavailable.Because("OVERLOADED", "too many commands are waiting for the tenant %s; try again shortly", tenant)
+		return domain.ErrUnavailable.Because("OVERLOADED", "too many commands are waiting for the tenant %s; try again shortly", tenant)
 	}
-	if q.jobs = append(q.jobs, j); len(q.jobs) == 1 {
+	if q.jobs = append(q.jobs, jobs...); len(q.jobs) == len(jobs) {
 		go p.drain(tenant, q)
 	}
 	q.mu.Unlock()
 	select {
-	case <-j.done:
-		return j.result, j.err
-	case <-j.ctx.Done():
-		return Result{}, j.ctx.Err()
+	case <-done:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
 	}
 }
 
@@ -78,7 +104,9 @@ func (p *Processor) drain(tenant string, q *queue) {
 			if err != nil {
 				j.result, j.err = Result{}, err
 			}
-			close(j.done)
+			if j.done != nil {
+				close(j.done)
+			}
 		}
 
 		q.mu.Lock()
@@ -101,7 +129,7 @@ func (p *Processor) commit(tenant string, jobs []*job) (int, error) {
 			return 0, err
 		}
 		b := p.decide(tenant, head, jobs)
-		if len(b.events) > 0 || !b.fence.IsZero() {
+		if !b.empty() {
 			if err := p.append(ctx, b); !errors.Is(err, events.ErrConflict) {
 				return b.jobs, err
 			}
@@ -112,7 +140,7 @@ func (p *Processor) commit(tenant string, jobs []*job) (int, error) {
 		if err := p.live.Confirm(ctx); err != nil {
 			return 0, err
 		}
-		if now, err := p.live.Head(tenant); err == nil && now.Sequence == head.Sequence && len(b.events) == 0 && b.fence.IsZero() {
+		if now, err := p.live.Head(tenant); err == nil && now.Sequence == head.Sequence && b.empty() {
 			return b.jobs, nil
 		}
 	}
@@ -122,7 +150,7 @@ func (p *Processor) append(ctx context.Context, b *batch) error {
 	// Deciding a large batch must not use up the time that storing it needs.
 	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), commitTimeout)
 	defer cancel()
-	sequence, err := p.log.Append(ctx, b.tenant, b.head.Position, b.events, b.fence)
+	sequence, err := p.log.Append(ctx, b.tenant, b.head.Position, b.message)
 	if err == nil {
 		err = p.live.Await(ctx, sequence)
 	}
@@ -139,6 +167,9 @@ func (p *Processor) Settle(ctx context.Context, tenant string, t time.Time) erro
 	if head, err := p.live.Head(tenant); err != nil || !head.Time.Before(t) {
 		return err
 	}
-	_, err := p.await(tenant, &job{ctx: ctx})
-	return err
+	fence := &job{ctx: ctx}
+	if err := p.await(ctx, tenant, fence); err != nil {
+		return err
+	}
+	return fence.err
 }

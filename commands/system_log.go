@@ -22,7 +22,7 @@ func (p *Processor) registerChain(ctx context.Context, tenant, chain string) err
 }
 
 func (p *Processor) applyToSystem(ctx context.Context, reason string, changes ...*pb.Change) error {
-	_, err := p.submit(ctx, &Request{Command: domain.Command{Caller: self, Reason: reason, Changes: changes, Trusted: true}, Tenant: domain.System})
+	err := p.submit(ctx, &Request{Command: domain.Command{Caller: self, Reason: reason, Changes: changes, Trusted: true}, Tenant: domain.System})
 	if err != nil {
 		return fmt.Errorf("writing to the system log: %w", err)
 	}
@@ -31,11 +31,10 @@ func (p *Processor) applyToSystem(ctx context.Context, reason string, changes ..
 
 // Initialize starts the system log with the operator's key. It returns domain.ErrExists if the log has started.
 func (p *Processor) Initialize(ctx context.Context, operatorSecret string) error {
-	_, err := p.submit(ctx, &Request{
+	return p.submit(ctx, &Request{
 		Command: domain.Command{Caller: self, Reason: "first start", Changes: []*pb.Change{operatorKey(operatorSecret)}, Trusted: true},
 		Tenant:  domain.System, first: true,
 	})
-	return err
 }
 
 // ResetOperatorKey makes secret the only operator's key, unless it is one already.
@@ -76,9 +75,8 @@ func (p *Processor) ArchiveDecisions(ctx context.Context, operator domain.Caller
 	req := &Request{Tenant: domain.System, Command: domain.Command{
 		Caller: operator, Reason: reason, Changes: []*pb.Change{{Kind: &pb.Change_ArchiveDecisions{ArchiveDecisions: archive}}}, Trusted: true,
 	}}
-	if err := req.Validate(); err != nil || len(archive.GetHeads()) == 0 {
-		return err
+	if len(archive.GetHeads()) == 0 {
+		return nil
 	}
-	_, err := p.submit(ctx, req)
-	return err
+	return p.submit(ctx, req)
 }

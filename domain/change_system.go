@@ -82,3 +82,18 @@ func (s *State) Archived(tenant, chain string) *pb.ChainHead {
 
 // Signers returns the public keys that the system's state has registered, sorted.
 func (s *State) Signers() []string { return s.signers.Names() }
+
+// eachSystemChange yields changes that give the system's registers.
+func (s *State) eachSystemChange(yield func(*pb.Change)) {
+	for _, tenant := range s.Tenants() {
+		yield(&pb.Change{Kind: &pb.Change_RegisterTenant{RegisterTenant: &pb.RegisterTenant{Tenant: tenant, FirstHash: s.FirstHash(tenant)}}})
+	}
+	for _, key := range s.Signers() {
+		yield(&pb.Change{Kind: &pb.Change_RegisterSigner{RegisterSigner: &pb.RegisterSigner{PublicKey: key}}})
+	}
+	for tenant, chains := range s.chains.All() {
+		for _, start := range chains.All() {
+			yield(&pb.Change{Kind: &pb.Change_ArchiveDecisions{ArchiveDecisions: &pb.ArchiveDecisions{Tenant: tenant.String(), Heads: []*pb.ChainHead{start}}}})
+		}
+	}
+}

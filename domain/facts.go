@@ -1,6 +1,7 @@
 package domain
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -12,7 +13,7 @@ import (
 //
 // Decide gives the right answer from a State that holds only the principal and all its groups, the resource and all
 // its ancestors, and the grants between the two. If the resource is a principal, it needs that one's groups and
-// their grants on the root too. Add principals, then members, then resources, then grants.
+// their grants on the root too. Add principals, then members, and each resource before its grants.
 type Facts struct {
 	d       *draft
 	origins map[int64]*origin
@@ -71,6 +72,66 @@ func (f *Facts) AddGrant(g *pb.GrantRecord) error {
 	}
 	f.d.putGrant(g.GetGrant(), f.origin(g.GetOrigin()))
 	return nil
+}
+
+// Add adds one of a whole state's EachFact.
+func (f *Facts) Add(fact *pb.Fact) error {
+	switch k := fact.GetKind().(type) {
+	case *pb.Fact_Principal:
+		f.AddPrincipal(k.Principal)
+	case *pb.Fact_Member:
+		f.AddMember(k.Member)
+	case *pb.Fact_Resource:
+		k.Resource.Listed = false // Its grants follow.
+		f.AddResource(k.Resource)
+	case *pb.Fact_Grant:
+		return f.AddGrant(k.Grant)
+	case *pb.Fact_Key:
+		f.d.addKey(k.Key)
+	default:
+		switch c := changeOf(fact.GetSystem()).(type) {
+		case registerTenant, registerSigner, archiveDecisions:
+			return c.apply(f.d)
+		}
+		return errors.New("a fact has no known kind")
+	}
+	return nil
+}
+
+// EachFact yields all that a state has besides its schema, in an order in which Facts can add it.
+func (s *State) EachFact(yield func(*pb.Fact)) {
+	seen := map[*origin]bool{}
+	brief := func(o *origin) *pb.Origin {
+		if seen[o] {
+			return &pb.Origin{Revision: o.revision}
+		}
+		seen[o] = true
+		return o.proto()
+	}
+	for id := range s.principals.All() {
+		if p := s.Principal(id.String()); p != nil {
+			yield(&pb.Fact{Kind: &pb.Fact_Principal{Principal: p}})
+		}
+	}
+	for id, p := range s.principals.All() {
+		for _, m := range p.groups {
+			membership := &pb.Membership{Group: m.group.String(), Member: id.String(), Source: m.source}
+			yield(&pb.Fact{Kind: &pb.Fact_Member{Member: &pb.MemberRecord{Membership: membership, Origin: brief(m.origin)}}})
+		}
+	}
+	s.walk(s.resource(Root), func(r *resource) bool {
+		yield(&pb.Fact{Kind: &pb.Fact_Resource{Resource: r.proto()}})
+		for holder, first := range r.grants.All() {
+			for g := range first.all() {
+				yield(&pb.Fact{Kind: &pb.Fact_Grant{Grant: &pb.GrantRecord{Grant: g.proto(holder.String(), r.id), Origin: brief(g.origin)}}})
+			}
+		}
+		return true
+	})
+	for _, key := range s.keys.All() {
+		yield(&pb.Fact{Kind: &pb.Fact_Key{Key: key}})
+	}
+	s.eachSystemChange(func(c *pb.Change) { yield(&pb.Fact{Kind: &pb.Fact_System{System: c}}) })
 }
 
 // State returns what was added. f must not be used afterwards.

@@ -5,6 +5,9 @@ import (
 	"fmt"
 	"regexp"
 	"strconv"
+	"strings"
+
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
 // Code is a class of refusal, named as Connect names it. Test for one with errors.Is.
@@ -45,6 +48,24 @@ func (r *Refusal) Error() string { return r.Message }
 
 // Unwrap returns the refusal's Code.
 func (r *Refusal) Unwrap() error { return r.Code }
+
+// Proto returns the refusal as a message.
+func (r *Refusal) Proto() *pb.Refusal {
+	return &pb.Refusal{Code: string(r.Code), Cause: r.Cause, Message: strings.ToValidUTF8(r.Message, "\uFFFD"), Index: r.Index}
+}
+
+// RefusalOf undoes Proto.
+func RefusalOf(m *pb.Refusal) *Refusal {
+	return &Refusal{Code: Code(m.GetCode()), Cause: m.GetCause(), Message: m.GetMessage(), Index: m.Index}
+}
+
+// Final returns err if it is a refusal that another try would meet too, and else nil.
+func Final(err error) *Refusal {
+	if r, ok := errors.AsType[*Refusal](err); ok && r.Code != ErrUnavailable {
+		return r
+	}
+	return nil
+}
 
 // AtIndex marks a Refusal as being about entry i of the request's field.
 func AtIndex(err error, field string, i int) error {

@@ -232,8 +232,9 @@ func (s *State) Listed(id string) bool { return s.resource(id).listed() }
 func (s *State) IsPrincipal(id string) bool { return s.asPrincipal(id) != nil }
 
 // Resource returns a stored node of the tree, or nil.
-func (s *State) Resource(id string) *pb.Resource {
-	r := s.resource(id)
+func (s *State) Resource(id string) *pb.Resource { return s.resource(id).proto() }
+
+func (r *resource) proto() *pb.Resource {
 	if r == nil {
 		return nil
 	}

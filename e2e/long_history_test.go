@@ -3,11 +3,12 @@ package e2e
 import (
 	"fmt"
 	"math/rand/v2"
+	"os"
+	"os/exec"
 	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
-	"syscall"
 	"testing"
 	"time"
 
@@ -40,6 +41,30 @@ func medianMillis(runs int, work func()) float64 {
 	}
 	slices.Sort(times)
 	return times[runs/2].Seconds() * 1000
+}
+
+// memoryMiB reads a figure of a process on Linux, such as VmRSS, or returns 0.
+func memoryMiB(pid int, figure string) (mib float64) {
+	status, _ := os.ReadFile(fmt.Sprintf("/proc/%d/status", pid))
+	_, after, _ := strings.Cut(string(status), figure+":")
+	_, _ = fmt.Sscan(after, &mib)
+	return mib / 1024
+}
+
+// peakMiB runs a command. The peak that the system reports afterwards would include this process's own.
+func peakMiB(b *testing.B, cmd *exec.Cmd) (peak float64) {
+	ts.Must(b, cmd.Start())
+	done := make(chan error)
+	go func() { done <- cmd.Wait() }()
+	for tick := time.Tick(50 * time.Millisecond); ; {
+		select {
+		case err := <-done:
+			ts.Must(b, err)
+			return peak
+		case <-tick:
+			peak = max(peak, memoryMiB(cmd.Process.Pid, "VmHWM"))
+		}
+	}
 }
 
 // BenchmarkLongHistory builds a history of single commands over 10,000 people in 100 groups and 10,000 documents, with
@@ -94,9 +119,9 @@ func BenchmarkLongHistory(b *testing.B) {
 			dir := b.TempDir()
 			for _, args := range [][]string{{"export", "--out", dir, "--server", n.URL, "--key", n.Key}, {"verify", dir}} {
 				cmd, start := ts.Binary(b, append([]string{"audit"}, args...)...), time.Now()
-				get(cmd.Output())(b)
+				peak := peakMiB(b, cmd)
 				b.ReportMetric(time.Since(start).Seconds(), "s/"+args[0])
-				b.ReportMetric(float64(cmd.ProcessState.SysUsage().(*syscall.Rusage).Maxrss)/1024, "MiB/"+args[0])
+				b.ReportMetric(peak, "MiB/"+args[0])
 			}
 		})
 	}

@@ -20,6 +20,14 @@ import (
 	rpc "github.com/grantlog/grantlog/proto/grantlog/v1/grantlogv1connect"
 )
 
+func TestAPlainStartWarnsOfNothing(t *testing.T) {
+	server := ts.Start(t)
+	server.NewTenant("").Denies("user:ada read /")
+	if log := server.Log.String(); strings.Contains(log, "level=WARN") || strings.Contains(log, "level=ERROR") {
+		t.Error(server.Log.Without("level=DEBUG"))
+	}
+}
+
 func TestOnePortServesEveryProtocolWithHealthAndReflection(t *testing.T) {
 	n := ts.Start(t).NewTenant("")
 	n.Apply(`[%s, grant: {principal: user:ada, role: viewer, resource: /}]`, viewer)

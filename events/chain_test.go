@@ -158,7 +158,7 @@ func TestReceiptsForgetOnlyTheOldest(t *testing.T) {
 	key := func(i int) Digest { return Digest{byte(i), byte(i >> 8), byte(i >> 16)} }
 	var r Receipts
 	for i := range keptReceipts + 2 {
-		r.put(key(i), Receipt{Revision: int64(i + 1), Time: time.Unix(1, 0)})
+		r.Put(key(i), Receipt{Revision: int64(i + 1), Time: time.Unix(1, 0)})
 	}
 	for i, want := range map[int]bool{0: false, 1: false, 2: true, keptReceipts + 1: true} {
 		if got, found := r.Find(key(i)); found != want || (found && got.Revision != int64(i+1)) {

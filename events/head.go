@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"google.golang.org/protobuf/proto"
-	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/grantlog/grantlog/domain"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
@@ -40,9 +39,9 @@ func (e *MissingError) Error() string {
 	return fmt.Sprintf("message %d of %s is missing", e.Sequence, EventStream)
 }
 
-// Next checks that m is the tenant's next message, whole and unchanged. It returns m's events and the position
-// after them.
-func (p Position) Next(m Message) (Position, []*pb.Event, error) {
+// Next checks that m is the tenant's next message, whole and unchanged. It returns m's content and the position
+// after it.
+func (p Position) Next(m Message) (Position, *pb.EventMessage, error) {
 	msg, err := decodeEvents(m)
 	if err != nil {
 		return p, nil, err
@@ -50,7 +49,7 @@ func (p Position) Next(m Message) (Position, []*pb.Event, error) {
 	if msg.GetPreviousSequence() != p.Sequence {
 		return p, nil, &MissingError{msg.GetPreviousSequence()}
 	}
-	if len(msg.GetEvents()) == 0 && msg.GetFence() == nil {
+	if len(msg.GetEvents())+len(msg.GetRefusals()) == 0 && msg.GetFence() == nil {
 		return p, nil, fmt.Errorf("message %d of %s is damaged: it is empty", m.Sequence, EventStream)
 	}
 	next := p
@@ -66,7 +65,7 @@ func (p Position) Next(m Message) (Position, []*pb.Event, error) {
 		next.Time = fence.AsTime()
 	}
 	next.Sequence = m.Sequence
-	return next, msg.GetEvents(), nil
+	return next, msg, nil
 }
 
 func decodeEvents(m Message) (*pb.EventMessage, error) {
@@ -107,30 +106,30 @@ func (p *Position) Pass(tenant string, e *pb.Event) error {
 	return nil
 }
 
-// Advance returns the head after m, and m's events. After an error the tenant must stop: a skipped revocation is
+// Advance returns the head after m, and m's content. After an error the tenant must stop: a skipped revocation is
 // open access.
-func (h Head) Advance(m Message) (Head, []*pb.Event, error) {
-	position, events, err := h.Next(m)
+func (h Head) Advance(m Message) (Head, *pb.EventMessage, error) {
+	position, msg, err := h.Next(m)
 	if err != nil {
 		return h, nil, err
 	}
 	state := h.State
-	if len(events) > 0 {
-		if state, err = state.Apply(events...); err != nil {
+	if len(msg.GetEvents()) > 0 {
+		if state, err = state.Apply(msg.GetEvents()...); err != nil {
 			return h, nil, fmt.Errorf("message %d of %s: %w", m.Sequence, EventStream, err)
 		}
 	}
-	return Head{position, state}, events, nil
+	return Head{position, state}, msg, nil
 }
 
 // Step is Advance, but it also shows visit the state after each event.
 func (h Head) Step(m Message, visit func(e *pb.Event, after *domain.State)) (Head, error) {
-	position, events, err := h.Next(m)
+	position, msg, err := h.Next(m)
 	if err != nil {
 		return h, err
 	}
 	state := h.State
-	for _, e := range events {
+	for _, e := range msg.GetEvents() {
 		if state, err = state.Apply(e); err != nil {
 			return h, fmt.Errorf("message %d of %s: %w", m.Sequence, EventStream, err)
 		}
@@ -165,16 +164,13 @@ func (l *Log) Replay(ctx context.Context, tenant string, from Head, sequence uin
 	return from, err
 }
 
-// Append seals events, and stores them in one message if the tenant's log still ends at after. A fence, unless it is
-// zero, promises that later events have later times. When Append returns the message's sequence, the message is on
-// disk. After ErrConflict it is not stored; after any other error it may or may not be.
-func (l *Log) Append(ctx context.Context, tenant string, after Position, events []*pb.Event, fence time.Time) (uint64, error) {
-	msg := &pb.EventMessage{Format: Format, PreviousSequence: after.Sequence, Events: events}
-	if !fence.IsZero() {
-		msg.Fence = timestamppb.New(fence)
-	}
+// Append seals a message's events, and stores it if the tenant's log still ends at after. When Append returns the
+// message's sequence, the message is on disk. After ErrConflict it is not stored; after any other error it may or may
+// not be.
+func (l *Log) Append(ctx context.Context, tenant string, after Position, msg *pb.EventMessage) (uint64, error) {
+	msg.Format, msg.PreviousSequence = Format, after.Sequence
 	hash := after.Hash
-	for _, e := range events {
+	for _, e := range msg.GetEvents() {
 		e.Seal, hash = seal(hash, e)
 	}
 	data, err := proto.Marshal(msg)

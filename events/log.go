@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"time"
 
 	"github.com/google/uuid"
 	"github.com/nats-io/nats.go"
@@ -20,11 +21,13 @@ const Format = 1
 
 // The streams' names, and what their subjects start with.
 const (
-	EventStream     = "GRANTLOG_EVENTS"
-	DecisionStream  = "GRANTLOG_DECISIONS"
-	EventPrefix     = "grantlog.events."
-	DecisionPrefix  = "grantlog.decisions."
-	identityKey     = "grantlog.id"
+	EventStream    = "GRANTLOG_EVENTS"
+	DecisionStream = "GRANTLOG_DECISIONS"
+	EventPrefix    = "grantlog.events."
+	DecisionPrefix = "grantlog.decisions."
+	identityKey    = "grantlog.id"
+	// restoringKey marks a stream that has only part of its log.
+	restoringKey    = "grantlog.restoring"
 	needPayloadSize = 1 << 20
 )
 
@@ -41,19 +44,32 @@ type Log struct {
 
 // Open creates the streams if they are missing, and refuses a server or a stream that could lose messages.
 func Open(ctx context.Context, nc *nats.Conn, replicas int) (*Log, error) {
+	return open(ctx, nc, replicas, false)
+}
+
+func open(ctx context.Context, nc *nats.Conn, replicas int, restoring bool) (*Log, error) {
 	if err := checkServer(nc.ConnectedServerVersion(), nc.MaxPayload()); err != nil {
 		return nil, err
 	}
-	js, err := jetstream.New(nc)
+	js, err := jetstream.New(nc, jetstream.WithPublishAsyncTimeout(time.Minute))
 	if err != nil {
 		return nil, fmt.Errorf("opening JetStream: %w", err)
 	}
 	l := new(Log)
-	if l.Events, err = openStream(ctx, js, EventStream, EventPrefix, replicas); err != nil {
-		return nil, err
-	}
-	if l.Decisions, err = openStream(ctx, js, DecisionStream, DecisionPrefix, replicas); err != nil {
-		return nil, err
+	for _, s := range []struct {
+		into         **Stream
+		name, prefix string
+	}{{&l.Events, EventStream, EventPrefix}, {&l.Decisions, DecisionStream, DecisionPrefix}} {
+		config := jetstream.StreamConfig{Name: s.name, Replicas: replicas, DenyPurge: s.name == EventStream, Metadata: map[string]string{}}
+		if restoring {
+			config.Metadata[restoringKey] = "true"
+		}
+		if *s.into, err = openStream(ctx, js, config, s.prefix, ">"); err != nil {
+			return nil, err
+		}
+		if err := checkSettings((*s.into).stream.CachedInfo().Config, restoring); err != nil {
+			return nil, err
+		}
 	}
 	return l, nil
 }
@@ -69,35 +85,30 @@ func checkServer(version string, maxPayload int64) error {
 	return nil
 }
 
-func openStream(ctx context.Context, js jetstream.JetStream, name, prefix string, replicas int) (*Stream, error) {
-	stream, err := js.Stream(ctx, name)
+// openStream creates a stream if it is missing, on the subjects that a prefix and a pattern give.
+func openStream(ctx context.Context, js jetstream.JetStream, config jetstream.StreamConfig, prefix, pattern string) (*Stream, error) {
+	config.Subjects, config.Storage, config.Discard, config.DenyDelete = []string{prefix + pattern}, jetstream.FileStorage, jetstream.DiscardNew, true
+	config.Metadata[identityKey] = uuid.NewString()
+	stream, err := js.Stream(ctx, config.Name)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		stream, err = js.CreateStream(ctx, jetstream.StreamConfig{
-			Name:       name,
-			Subjects:   []string{prefix + ">"},
-			Storage:    jetstream.FileStorage,
-			Replicas:   replicas,
-			Discard:    jetstream.DiscardNew,
-			DenyDelete: true,
-			DenyPurge:  name == EventStream,
-			Metadata:   map[string]string{identityKey: uuid.NewString()},
-		})
-		if errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
-			stream, err = js.Stream(ctx, name)
+		if stream, err = js.CreateStream(ctx, config); errors.Is(err, jetstream.ErrStreamNameAlreadyInUse) {
+			stream, err = js.Stream(ctx, config.Name)
 		}
 	}
 	if err != nil {
-		return nil, fmt.Errorf("opening the stream %s (is JetStream enabled?): %w", name, err)
+		return nil, &UnreadyError{fmt.Errorf("opening the stream %s (is JetStream enabled?): %w", config.Name, err)}
 	}
-	config := stream.CachedInfo().Config
-	if err := checkSettings(config); err != nil {
-		return nil, err
-	}
-	return &Stream{js: js, stream: stream, name: name, prefix: prefix, id: config.Metadata[identityKey]}, nil
+	return &Stream{js: js, stream: stream, name: config.Name, prefix: prefix, id: stream.CachedInfo().Config.Metadata[identityKey]}, nil
 }
 
+// UnreadyError means that JetStream did not open a stream, as it does not while a cluster has no leader.
+type UnreadyError struct{ error }
+
 // checkSettings refuses a stream that could drop, hide or fake a message.
-func checkSettings(c jetstream.StreamConfig) error {
+func checkSettings(c jetstream.StreamConfig, restoring bool) error {
+	if c.Metadata[restoringKey] != "" && !restoring {
+		return fmt.Errorf("the stream %s has only part of a backup; run grantlog restore again", c.Name)
+	}
 	for _, setting := range []struct {
 		unsafe bool
 		fix    string

@@ -31,7 +31,7 @@ func openLog(t *testing.T) *Log {
 func appendNext(t *testing.T, l *Log, tenant string, head Head) (Message, Head) {
 	t.Helper()
 	e := &pb.Event{Tenant: tenant, Revision: head.Revision + 1, Time: timestamppb.New(time.Unix(head.Revision+1, 0)), Reason: "because"}
-	sequence, err := l.Append(t.Context(), tenant, head.Position, []*pb.Event{e}, time.Time{})
+	sequence, err := l.Append(t.Context(), tenant, head.Position, &pb.EventMessage{Events: []*pb.Event{e}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -51,7 +51,7 @@ func TestAnAppendMustFollowItsSubjectsLastMessage(t *testing.T) {
 	appendNext(t, l, "b", Start())
 	m, _ := appendNext(t, l, "a", first)
 
-	if _, err := l.Append(t.Context(), "a", first.Position, nil, time.Now()); !errors.Is(err, ErrConflict) {
+	if _, err := l.Append(t.Context(), "a", first.Position, &pb.EventMessage{Fence: timestamppb.Now()}); !errors.Is(err, ErrConflict) {
 		t.Errorf("a stale append gave %v, want ErrConflict", err)
 	}
 	if sequence, err := l.Events.append(t.Context(), "a", first.Sequence, m.Data); err != nil || sequence != m.Sequence {
@@ -104,11 +104,11 @@ func TestAFenceBindsLaterEvents(t *testing.T) {
 	l := openLog(t)
 	_, head := appendNext(t, l, "a", Start())
 	fence := time.Unix(100, 0)
-	sequence, err := l.Append(t.Context(), "a", head.Position, nil, fence)
+	sequence, err := l.Append(t.Context(), "a", head.Position, &pb.EventMessage{Fence: timestamppb.New(fence)})
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := l.Append(t.Context(), "a", head.Position, []*pb.Event{{Tenant: "a", Revision: 2}}, time.Time{}); !errors.Is(err, ErrConflict) {
+	if _, err := l.Append(t.Context(), "a", head.Position, &pb.EventMessage{Events: []*pb.Event{{Tenant: "a", Revision: 2}}}); !errors.Is(err, ErrConflict) {
 		t.Errorf("a command that was in flight gave %v, want ErrConflict", err)
 	}
 	if head, err = l.Replay(t.Context(), "a", Start(), sequence); err != nil || !head.Time.Equal(fence) || head.Revision != 1 {

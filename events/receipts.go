@@ -1,7 +1,11 @@
 package events
 
 import (
+	"cmp"
 	"crypto/sha256"
+	"iter"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
@@ -29,8 +33,9 @@ func CommandKey(caller, id string) Digest {
 	return Digest(sum[:len(Digest{})])
 }
 
-// Receipt is the result of an accepted command.
+// Receipt is the result of a command that was accepted, or refused for good.
 type Receipt struct {
+	Refusal  *pb.Refusal
 	Revision int64
 	Time     time.Time
 	Content  Digest
@@ -49,10 +54,11 @@ func ReceiptOf(e *pb.Event) Receipt {
 type Receipts struct {
 	mu sync.Mutex
 	// ring holds no pointers, so the garbage collector passes over it. Once it is full, oldest is the next to go.
-	ring     []storedReceipt
-	oldest   int
-	places   map[Digest]int32
-	warnings map[int64][]string
+	ring   []storedReceipt
+	oldest int
+	places map[Digest]int32
+	// rare holds what few receipts have.
+	rare map[Digest]rareReceipt
 }
 
 type storedReceipt struct {
@@ -60,18 +66,33 @@ type storedReceipt struct {
 	revision, micros int64
 }
 
-// Add remembers the command of an event, if it had an id.
-func (r *Receipts) Add(e *pb.Event) {
-	if e.GetCommandId() != "" {
-		r.put(CommandKey(e.GetCaller(), e.GetCommandId()), ReceiptOf(e))
+type rareReceipt struct {
+	warnings []string
+	refusal  *pb.Refusal
+}
+
+// Add remembers the commands of a message that had an id.
+func (r *Receipts) Add(msg *pb.EventMessage) {
+	for _, e := range msg.GetEvents() {
+		if e.GetCommandId() != "" {
+			r.Put(CommandKey(e.GetCaller(), e.GetCommandId()), ReceiptOf(e))
+		}
+	}
+	for _, final := range msg.GetRefusals() {
+		var key Digest
+		receipt := Receipt{Refusal: cmp.Or(final.GetRefusal(), new(pb.Refusal))}
+		copy(key[:], final.GetKey())
+		copy(receipt.Content[:], final.GetContent())
+		r.Put(key, receipt)
 	}
 }
 
-func (r *Receipts) put(key Digest, receipt Receipt) {
+// Put remembers one receipt.
+func (r *Receipts) Put(key Digest, receipt Receipt) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.places == nil {
-		r.places, r.warnings = map[Digest]int32{}, map[int64][]string{}
+		r.places, r.rare = map[Digest]int32{}, map[Digest]rareReceipt{}
 	}
 	place := len(r.ring)
 	if place < keptReceipts {
@@ -79,13 +100,17 @@ func (r *Receipts) put(key Digest, receipt Receipt) {
 	} else {
 		place, r.oldest = r.oldest, (r.oldest+1)%keptReceipts
 		delete(r.places, r.ring[place].key)
-		delete(r.warnings, r.ring[place].revision)
+		delete(r.rare, r.ring[place].key)
 	}
 	r.ring[place] = storedReceipt{key, receipt.Content, receipt.Revision, receipt.Time.UnixMicro()}
 	r.places[key] = int32(place)
-	if len(receipt.Warnings) > 0 {
-		r.warnings[receipt.Revision] = receipt.Warnings
+	if len(receipt.Warnings) > 0 || receipt.Refusal != nil {
+		r.rare[key] = rareReceipt{receipt.Warnings, receipt.Refusal}
 	}
+}
+
+func (s storedReceipt) with(rare rareReceipt) Receipt {
+	return Receipt{rare.refusal, s.revision, time.UnixMicro(s.micros).UTC(), s.content, rare.warnings}
 }
 
 // Find returns the receipt for a CommandKey.
@@ -96,6 +121,16 @@ func (r *Receipts) Find(key Digest) (Receipt, bool) {
 	if !ok {
 		return Receipt{}, false
 	}
-	s := r.ring[place]
-	return Receipt{s.revision, time.UnixMicro(s.micros).UTC(), s.content, r.warnings[s.revision]}, true
+	return r.ring[place].with(r.rare[key]), true
+}
+
+// Copy returns how many receipts there are now, and those receipts, oldest first.
+func (r *Receipts) Copy() (int, iter.Seq2[Digest, Receipt]) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	ring, rare := slices.Concat(r.ring[r.oldest:], r.ring[:r.oldest]), maps.Clone(r.rare)
+	return len(ring), func(yield func(Digest, Receipt) bool) {
+		for i := 0; i < len(ring) && yield(ring[i].key, ring[i].with(rare[ring[i].key])); i++ {
+		}
+	}
 }

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/protobuf/types/known/timestamppb"
 
 	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/metrics"
 	"github.com/grantlog/grantlog/internal/watch"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -84,6 +85,8 @@ func (r *Recorder) chain(tenant string) *chainWriter {
 // Record gives decisions their ids, times and places in the tenant's chain. When it returns nil they are on disk, or,
 // for an async Recorder, queued. After an error the caller must not answer; the decisions may still be stored.
 func (r *Recorder) Record(ctx context.Context, tenant string, decisions ...*pb.Decision) error {
+	defer metrics.Trace(ctx, "record decisions")()
+	metrics.CountDecisions(decisions)
 	now := timestamppb.New(time.Now().Truncate(time.Microsecond))
 	for _, d := range decisions {
 		id, err := uuid.NewV7()

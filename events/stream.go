@@ -8,8 +8,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 
+	"github.com/grantlog/grantlog/internal/metrics"
 	"github.com/grantlog/grantlog/internal/watch"
 )
 
@@ -17,6 +19,7 @@ const (
 	// attemptTimeout is how long one request waits before it is sent again.
 	attemptTimeout = 2 * time.Second
 	retryDelay     = 100 * time.Millisecond
+	quietTime      = time.Second
 	readAheadBytes = 8 << 20
 	// readAheadMessages is how many messages a reader holds, besides those in readAheadBytes.
 	readAheadMessages = 64
@@ -49,7 +52,8 @@ func (s *Stream) ID() string { return s.id }
 
 // Status is the extent of a stream.
 type Status struct {
-	First, Last uint64
+	Last, Messages uint64
+	Replicas       int
 	// Clock is the time on the stream's leader.
 	Clock time.Time
 }
@@ -65,14 +69,32 @@ func (s *Stream) Status(ctx context.Context) (Status, error) {
 	if info.Config.Metadata[identityKey] != s.id {
 		return Status{}, fmt.Errorf("the stream %s was replaced by another; restart grantlog to read it", s.name)
 	}
-	if info.Cluster != nil && info.Config.Replicas > 1 && info.Cluster.Leader == "" {
-		return Status{}, fmt.Errorf("the stream %s has no leader", s.name)
+	if info.Config.Replicas > 1 && !leads(info) {
+		return Status{}, fmt.Errorf("the stream %s has no leader that is in touch with most of its replicas", s.name)
 	}
-	return Status{info.State.FirstSeq, info.State.LastSeq, info.TimeStamp}, checkSettings(info.Config)
+	return Status{info.State.LastSeq, info.State.Msgs, info.Config.Replicas, info.TimeStamp}, checkSettings(info.Config, false)
+}
+
+// leads reports whether no other leader can have been elected. One that is cut off goes on answering for up to 20
+// seconds, but the others wait 4 before they vote.
+func leads(info *jetstream.StreamInfo) bool {
+	const heardWithin = 3 * time.Second
+	if info.Cluster == nil || info.Cluster.Leader == "" {
+		return false
+	}
+	inTouch := 1
+	for _, peer := range info.Cluster.Replicas {
+		if !peer.Offline && peer.Active > 0 && peer.Active < heardWithin {
+			inTouch++
+		}
+	}
+	return 2*inTouch > info.Config.Replicas
 }
 
 // Get returns the message with a sequence number.
 func (s *Stream) Get(ctx context.Context, sequence uint64) (Message, error) {
+	ctx, cancel := context.WithTimeout(ctx, attemptTimeout)
+	defer cancel()
 	raw, err := s.stream.GetMsg(ctx, sequence)
 	if err != nil {
 		return Message{}, fmt.Errorf("reading message %d of %s: %w", sequence, s.name, err)
@@ -89,6 +111,7 @@ func (s *Stream) message(sequence uint64, subject string, data []byte) Message {
 // disk. After any error but ErrConflict the message may or may not be stored, now or later; calling append again
 // with the same arguments is safe, and settles it.
 func (s *Stream) append(ctx context.Context, suffix string, after uint64, data []byte) (uint64, error) {
+	defer metrics.ObserveAppend(s.name, time.Now())
 	for {
 		sequence, retry, err := s.tryAppend(ctx, s.prefix+suffix, after, data)
 		if !retry || !watch.Sleep(ctx, retryDelay) {
@@ -229,7 +252,7 @@ func (s *Stream) consume(ctx context.Context, filter string, after uint64, each 
 	defer messages.Stop()
 	defer context.AfterFunc(ctx, messages.Stop)()
 	for delivered := uint64(1); ; delivered++ {
-		msg, err := messages.Next()
+		msg, err := nextDelivery(ctx, consumer, messages, delivered)
 		if err != nil {
 			return fmt.Errorf("reading %s: %w", s.name, errors.Join(ctx.Err(), err))
 		}
@@ -242,6 +265,24 @@ func (s *Stream) consume(ctx context.Context, filter string, after uint64, each 
 		}
 		if !each(s.message(meta.Sequence.Stream, msg.Subject(), msg.Data()), meta.NumPending) {
 			return nil
+		}
+	}
+}
+
+// nextDelivery asks the consumer whenever it is quiet, since no gap shows that the last delivery was lost.
+func nextDelivery(ctx context.Context, consumer jetstream.Consumer, messages jetstream.MessagesContext, number uint64) (jetstream.Msg, error) {
+	for {
+		msg, err := messages.Next(jetstream.NextMaxWait(quietTime))
+		if !errors.Is(err, nats.ErrTimeout) {
+			return msg, err
+		}
+		asking, cancel := context.WithTimeout(ctx, attemptTimeout)
+		info, err := consumer.Info(asking)
+		if cancel(); err != nil {
+			return nil, err
+		}
+		if info.Delivered.Consumer >= number || info.NumPending > 0 {
+			return messages.Next(jetstream.NextMaxWait(attemptTimeout))
 		}
 	}
 }

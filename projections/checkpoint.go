@@ -3,7 +3,6 @@ package projections
 import (
 	"bytes"
 	"context"
-	"crypto/rand"
 	"crypto/sha256"
 	"errors"
 	"fmt"
@@ -26,19 +25,21 @@ var errNotOwner = errors.New("another node runs this projector")
 type checkpoint struct {
 	*Views
 	name   string
-	owner  string
 	stream *events.Stream
 	// tables are emptied if they turn out to come from another log.
 	tables []string
 }
 
 func (v *Views) newCheckpoint(name string, stream *events.Stream, tables ...string) *checkpoint {
-	return &checkpoint{Views: v, name: name, owner: rand.Text(), stream: stream, tables: tables}
+	return &checkpoint{Views: v, name: name, stream: stream, tables: tables}
 }
 
 // claim takes the lease, and returns the sequence to go on after.
 func (c *checkpoint) claim(ctx context.Context) (sequence uint64, err error) {
 	if err := c.Migrate(ctx); err != nil {
+		return 0, err
+	}
+	if err := c.reachStream(ctx); err != nil {
 		return 0, err
 	}
 	var (
@@ -115,9 +116,20 @@ func (c *checkpoint) commit(ctx context.Context, b *batch, write func(pgx.Tx) er
 	})
 }
 
-// keepLease renews the lease until ctx ends. If that fails, the next commit finds out whether the lease was lost.
+// reachStream keeps a node that is cut off from NATS from holding the lease.
+func (c *checkpoint) reachStream(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, statusTimeout)
+	defer cancel()
+	_, err := c.stream.Status(ctx)
+	return err
+}
+
+// keepLease renews the lease until ctx ends. If it does not, the next commit finds out whether the lease was lost.
 func (c *checkpoint) keepLease(ctx context.Context) {
 	for watch.Sleep(ctx, leaseTime/3) {
+		if c.reachStream(ctx) != nil {
+			continue
+		}
 		_, _ = c.writer.Exec(ctx, `UPDATE checkpoints SET leased_at = clock_timestamp() WHERE name = $1 AND owner = $2`, c.name, c.owner)
 	}
 }

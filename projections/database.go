@@ -2,6 +2,7 @@ package projections
 
 import (
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -31,6 +32,8 @@ const (
 	// writeConnections serves two projectors, their leases and a migration.
 	writeConnections = 6
 	connectTimeout   = 3 * time.Second
+	// maxReading bounds the queue for those connections.
+	maxReading = 512
 )
 
 // Views is the Postgres side: the projectors that write it, and the queries that read it.
@@ -40,8 +43,13 @@ type Views struct {
 	logger          *slog.Logger
 	readers, writer *pgxpool.Pool
 
+	// owner names this run of this node in the checkpoints that it holds.
+	owner string
+	// reading counts the queries that have a connection, or are waiting for one.
+	reading   atomic.Int64
 	migrated  atomic.Bool
 	migrating sync.Mutex
+	movedTo   atomic.Pointer[string]
 	pageKey   atomic.Pointer[[]byte]
 	// projected and indexed fire when this node's projectors commit.
 	projected, indexed watch.Signal
@@ -53,24 +61,30 @@ type Views struct {
 
 // OpenViews prepares to use the database at url. It does not connect: a node serves checks without Postgres.
 func OpenViews(url string, log *events.Log, live *Live, logger *slog.Logger) (*Views, error) {
-	v := &Views{log: log, live: live, logger: logger, indexWanted: make(chan struct{}, 1)}
+	v := &Views{log: log, live: live, logger: logger, owner: rand.Text(), indexWanted: make(chan struct{}, 1)}
 	var err error
-	if v.readers, err = openPool(url, readConnections); err != nil {
+	if v.readers, err = v.openPool(url, readConnections); err != nil {
 		return nil, err
 	}
-	if v.writer, err = openPool(url, writeConnections); err != nil {
+	if v.writer, err = v.openPool(url, writeConnections); err != nil {
 		v.readers.Close()
 		return nil, err
 	}
 	return v, nil
 }
 
-func openPool(url string, connections int32) (*pgxpool.Pool, error) {
+func (v *Views) openPool(url string, connections int32) (*pgxpool.Pool, error) {
 	config, err := pgxpool.ParseConfig(url)
 	if err != nil {
 		return nil, fmt.Errorf("reading the Postgres URL: %w", err)
 	}
 	config.MaxConns = connections
+	config.BeforeConnect = func(_ context.Context, c *pgx.ConnConfig) error {
+		if host := v.movedTo.Load(); host != nil {
+			c.Host = *host
+		}
+		return nil
+	}
 	if config.ConnConfig.ConnectTimeout == 0 {
 		config.ConnConfig.ConnectTimeout = connectTimeout
 	}
@@ -89,6 +103,15 @@ func openPool(url string, connections int32) (*pgxpool.Pool, error) {
 		config.ConnConfig.RuntimeParams[name] = value
 	}
 	return pgxpool.NewWithConfig(context.Background(), config)
+}
+
+// Move makes new connections go to the host of another URL, as that of a private Postgres that has started again.
+func (v *Views) Move(url string) error {
+	config, err := pgx.ParseConfig(url)
+	if err == nil {
+		v.movedTo.Store(&config.Host)
+	}
+	return err
 }
 
 // Close closes the connections. Run must have returned.
@@ -143,6 +166,22 @@ func (v *Views) migrate(ctx context.Context) error {
 		}
 	}
 	return errors.Join(err, db.Close())
+}
+
+// query runs a batch on a reader's connection, if one comes free soon.
+func (v *Views) query(ctx context.Context, b *pgx.Batch) error {
+	defer v.reading.Add(-1)
+	if v.reading.Add(1) > maxReading {
+		return domain.ErrUnavailable.Because("OVERLOADED", "too many calls are waiting for Postgres; try again shortly")
+	}
+	waiting, cancel := context.WithTimeout(ctx, MaxStaleness)
+	defer cancel()
+	conn, err := v.readers.Acquire(waiting)
+	if err != nil {
+		return err
+	}
+	defer conn.Release()
+	return conn.SendBatch(ctx, b).Close()
 }
 
 // unavailable hides a database error, which may name hosts and users, from the caller, and logs it.

@@ -25,6 +25,8 @@ const (
 	positionsPerMessage = 1 << 16
 )
 
+var indexTables = []string{"decision_blocks", "decision_chains"}
+
 var blockColumns = []string{"tenant", "position", "first_time", "last_time", "keys", "records"}
 
 // A decisionIndexer writes the audit index. It verifies each chain as it goes. A damaged record is still indexed if
@@ -42,7 +44,7 @@ type indexedChain struct {
 }
 
 func (v *Views) newDecisionIndexer() *decisionIndexer {
-	return &decisionIndexer{checkpoint: v.newCheckpoint("decisions", v.log.Decisions, "decision_blocks", "decision_chains")}
+	return &decisionIndexer{checkpoint: v.newCheckpoint("decisions", v.log.Decisions, indexTables...)}
 }
 
 func (x *decisionIndexer) resume(context.Context) error {

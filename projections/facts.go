@@ -17,22 +17,27 @@ import (
 // maxCachedSchemas bounds the past schemas that a node keeps compiled.
 const maxCachedSchemas = 64
 
-type schemaCache struct {
-	mu      sync.Mutex
-	schemas map[place]*domain.Schema
+type schemaVersion struct {
+	tenant string
+	since  int64
 }
 
-func (c *schemaCache) get(at place) *domain.Schema {
+type schemaCache struct {
+	mu      sync.Mutex
+	schemas map[schemaVersion]*domain.Schema
+}
+
+func (c *schemaCache) get(at schemaVersion) *domain.Schema {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	return c.schemas[at]
 }
 
-func (c *schemaCache) put(at place, s *domain.Schema) {
+func (c *schemaCache) put(at schemaVersion, s *domain.Schema) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	if c.schemas == nil || len(c.schemas) >= maxCachedSchemas {
-		c.schemas = map[place]*domain.Schema{}
+		c.schemas = map[schemaVersion]*domain.Schema{}
 	}
 	c.schemas[at] = s
 }
@@ -53,7 +58,7 @@ func (s *Snapshot) loadSchema(ctx context.Context) (*domain.Schema, error) {
 	err := s.read(ctx, func(b *pgx.Batch) {
 		b.Queue(`SELECT from_rev FROM schemas WHERE tenant = $1 AND to_rev > $2 ORDER BY to_rev LIMIT 1`, s.id, s.Revision).Query(scanEach(nil, &since))
 	})
-	if cached := s.views.schemas.get(place{s.id, since}); cached != nil || err != nil {
+	if cached := s.views.schemas.get(schemaVersion{s.tenant, since}); cached != nil || err != nil {
 		return cached, err
 	}
 	var (
@@ -75,7 +80,7 @@ func (s *Snapshot) loadSchema(ctx context.Context) (*domain.Schema, error) {
 	if err != nil {
 		return nil, s.views.unavailable(ctx, err)
 	}
-	s.views.schemas.put(place{s.id, since}, schema)
+	s.views.schemas.put(schemaVersion{s.tenant, since}, schema)
 	return schema, nil
 }
 

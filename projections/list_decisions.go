@@ -115,7 +115,7 @@ func (v *Views) searchDecisions(ctx context.Context, f *pb.ListDecisionsRequest,
 			from = decisionPlace{position - 1, math.MaxInt}
 			return err
 		}, &position, &packed))
-		if err := v.readers.SendBatch(ctx, b).Close(); err != nil || stopped != nil || read < count {
+		if err := v.query(ctx, b); err != nil || stopped != nil || read < count {
 			return stopped, v.unavailable(ctx, err)
 		}
 		budget -= read

@@ -22,6 +22,8 @@ import (
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
+const trailInterval = 20 * time.Second
+
 // Live is every tenant's current state, in memory. Reading it takes no lock.
 type Live struct {
 	log    *events.Log
@@ -37,13 +39,17 @@ type Live struct {
 
 	mu    sync.Mutex
 	holes *events.Holes
+	// unsaved counts the commands and changes since the last snapshot, which had saved facts.
+	unsaved, saved int
 
 	freshness
 }
 
 type liveTenant struct {
-	head     atomic.Pointer[events.Head]
-	stopped  atomic.Pointer[string]
+	head    atomic.Pointer[events.Head]
+	stopped atomic.Pointer[string]
+	// trail holds two earlier heads, for a projector that takes over from behind.
+	trail    [2]atomic.Pointer[events.Head]
 	receipts events.Receipts
 }
 
@@ -59,6 +65,14 @@ func NewLive(log *events.Log, logger *slog.Logger) *Live {
 func (l *Live) Run(ctx context.Context) {
 	var confirming sync.WaitGroup
 	confirming.Go(func() { l.keepConfirming(ctx) })
+	confirming.Go(func() {
+		for watch.Sleep(ctx, trailInterval) {
+			for _, t := range l.tenants.Range {
+				t := t.(*liveTenant)
+				t.trail[1].Store(t.trail[0].Swap(t.head.Load()))
+			}
+		}
+	})
 	for m := range l.log.Events.Follow(ctx, l.position.Load()) {
 		l.apply(m)
 	}
@@ -88,9 +102,12 @@ func (l *Live) apply(m events.Message) {
 	var refused error
 	if t.stopped.Load() == nil {
 		head, applied, err := t.head.Load().Advance(m)
-		for _, e := range applied {
-			t.receipts.Add(e)
-			l.indexKeys(m.Tenant, e)
+		t.receipts.Add(applied)
+		for _, e := range applied.GetEvents() {
+			for _, c := range e.GetChanges() {
+				l.indexKey(m.Tenant, c.GetCreateKey())
+			}
+			l.unsaved += 1 + len(e.GetChanges())
 		}
 		t.head.Store(&head)
 		if refused = err; err != nil {
@@ -105,11 +122,9 @@ func (l *Live) apply(m events.Message) {
 	l.advanced.Notify()
 }
 
-func (l *Live) indexKeys(tenant string, e *pb.Event) {
-	for _, c := range e.GetChanges() {
-		if key := c.GetCreateKey(); len(key.GetSecretHash()) == len(events.Hash{}) {
-			l.keys.Store(events.Hash(key.GetSecretHash()), KeyRef{tenant, key.GetPrincipal()})
-		}
+func (l *Live) indexKey(tenant string, key *pb.Key) {
+	if len(key.GetSecretHash()) == len(events.Hash{}) {
+		l.keys.Store(events.Hash(key.GetSecretHash()), KeyRef{tenant, key.GetPrincipal()})
 	}
 }
 
@@ -163,7 +178,19 @@ func (l *Live) Head(tenant string) (events.Head, error) {
 	return *t.head.Load(), nil
 }
 
-// Receipt finds an accepted command by its events.CommandKey.
+// headUpTo returns the latest head that memory has of a tenant at or before a sequence number.
+func (l *Live) headUpTo(tenant string, sequence uint64) events.Head {
+	if t := l.tenant(tenant); t != nil {
+		for _, head := range []*events.Head{t.head.Load(), t.trail[0].Load(), t.trail[1].Load()} {
+			if head != nil && head.Sequence <= sequence {
+				return *head
+			}
+		}
+	}
+	return events.Start()
+}
+
+// Receipt finds a settled command by its events.CommandKey.
 func (l *Live) Receipt(tenant string, key events.Digest) (events.Receipt, bool) {
 	if t := l.tenant(tenant); t != nil {
 		return t.receipts.Find(key)

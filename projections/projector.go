@@ -132,7 +132,7 @@ func (p *stateProjector) loadStates(ctx context.Context, b *batch) error {
 		if t == nil || t.head.State != nil || t.stopped != "" {
 			continue
 		}
-		head, err := p.log.Replay(ctx, m.Tenant, events.Start(), t.head.Sequence)
+		head, err := p.log.Replay(ctx, m.Tenant, p.live.headUpTo(m.Tenant, t.head.Sequence), t.head.Sequence)
 		if damage, ok := errors.AsType[*events.DamageError](err); ok {
 			t.stopped = damage.Error()
 			continue

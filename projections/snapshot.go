@@ -132,7 +132,7 @@ func (s *Snapshot) send(ctx context.Context, queue func(*pgx.Batch)) error {
 			return errBehind
 		})
 	queue(b)
-	return s.views.readers.SendBatch(ctx, b).Close()
+	return s.views.query(ctx, b)
 }
 
 func (s *Snapshot) awaitViews(ctx context.Context) error {

@@ -13,6 +13,7 @@ import (
 	"github.com/ThreeDotsLabs/watermill/message/router/middleware"
 
 	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/handoff"
 	"github.com/grantlog/grantlog/internal/watch"
 )
 
@@ -100,19 +101,8 @@ func (s *subscriber) lead(ctx context.Context, out chan<- *message.Message) erro
 	for {
 		b, full := c.next(ctx, s.maxBytes)
 		started := time.Now()
-		msg := message.NewMessage(fmt.Sprintf("%s-%d", s.checkpoint.name, c.last), nil)
-		msg.SetContext(context.WithValue(ctx, batchKey{}, b))
-		select {
-		case out <- msg:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		select {
-		case <-msg.Acked():
-		case <-msg.Nacked():
-			return errors.New(msg.Metadata.Get("cause"))
-		case <-ctx.Done():
-			return ctx.Err()
+		if err := handoff.Send(context.WithValue(ctx, batchKey{}, b), out, fmt.Sprintf("%s-%d", s.checkpoint.name, c.last)); err != nil {
+			return err
 		}
 		if !full {
 			c.notBefore = started.Add(s.pace)
@@ -194,7 +184,7 @@ func (v *Views) Run(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("starting the projectors: %w", err)
 	}
-	router.AddMiddleware(noteCause, middleware.Recoverer)
+	router.AddMiddleware(handoff.NoteCause, middleware.Recoverer)
 	state, decisions := v.newStateProjector(), v.newDecisionIndexer()
 	subscribers := []*subscriber{
 		{checkpoint: state.checkpoint, projector: state, pace: 5 * time.Millisecond, maxBytes: 512 << 10, logger: v.logger},
@@ -210,15 +200,4 @@ func (v *Views) Run(ctx context.Context) error {
 		err = errors.Join(err, s.Close())
 	}
 	return err
-}
-
-// noteCause tells the subscriber why its batch was refused.
-func noteCause(next message.HandlerFunc) message.HandlerFunc {
-	return func(msg *message.Message) ([]*message.Message, error) {
-		produced, err := next(msg)
-		if err != nil {
-			msg.Metadata.Set("cause", err.Error())
-		}
-		return produced, err
-	}
 }

@@ -7,6 +7,7 @@ import (
 	"path/filepath"
 
 	"github.com/spf13/cobra"
+	"github.com/spf13/pflag"
 
 	"github.com/grantlog/grantlog/internal/node"
 )
@@ -42,10 +43,17 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 		},
 	}
 	flags := cmd.Flags()
-	flags.StringVar(&config.DataDir, "data", defaultDataDir, "the `FOLDER` for the logs, the views and the operator's key")
+	logFlags(flags, &config)
 	flags.StringVar(&config.Listen, "listen", defaultListen, "the `HOST:PORT` to listen on")
-	flags.StringVar(&config.NATS, "nats", "", "the `URL` of a NATS server with JetStream (default: one in this process)")
 	flags.StringVar(&config.Postgres, "postgres", "", "the `URL` of a Postgres database (default: a private one)")
+	flags.StringVar(&config.Role, "role", node.RoleAll, "what this node does, as a `ROLE`: all, api or projector")
+	flags.StringVar(&config.TLSCert, "tls-cert", "", "a certificate `FILE`, to serve with TLS")
+	flags.StringVar(&config.TLSKey, "tls-key", "", "that certificate's key `FILE`")
+	flags.StringVar(&config.IntakeNATS, "intake-nats", "", "the NATS `URL` of the account that services publish in (default: that of the logs)")
+	flags.StringVar(&config.IntakeCreds, "intake-creds", "", "a credentials `FILE` for that account")
+	flags.StringVar(&config.NATSListen, "nats-listen", "", "a `HOST:PORT` at which the embedded NATS server takes commands")
+	flags.StringSliceVar(&config.NATSServices, "nats-service", nil, "a `TENANT.SERVICE` that may connect there; may be repeated")
+	flags.StringVar(&config.OTLP, "otlp", "", "the `URL` to send OpenTelemetry traces to, such as http://localhost:4318/v1/traces")
 	flags.BoolVar(&config.Open, "open", false, "for evaluation: ask no key of programs on this machine; loopback only")
 	flags.Func("decision-log", "the `MODE`: sync (default) answers once the decision is on disk, async before", func(mode string) error {
 		if mode != "sync" && mode != "async" {
@@ -60,16 +68,32 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 		}
 		return nil
 	})
-	alsoVariables(flags, "data", "listen", "nats", "postgres", "open", "decision-log", "log-level")
+	alsoVariables(flags, "listen", "postgres", "role", "tls-cert", "tls-key", "intake-nats", "intake-creds", "nats-listen", "nats-service",
+		"otlp", "open", "decision-log", "log-level")
 	return cmd
+}
+
+// logFlags adds the flags that say where the logs are.
+func logFlags(flags *pflag.FlagSet, config *node.Config) {
+	flags.StringVar(&config.DataDir, "data", defaultDataDir, "the `FOLDER` for the logs, the views and the keys")
+	flags.StringVar(&config.NATS, "nats", "", "the `URL` of a NATS server with JetStream, or several with commas (default: one in this process)")
+	flags.StringVar(&config.NATSCreds, "nats-creds", "", "a NATS credentials `FILE`")
+	flags.StringVar(&config.NATSCA, "nats-ca", "", "a `FILE` of the authorities that NATS's certificate must be from")
+	flags.StringVar(&config.NATSCert, "nats-cert", "", "a certificate `FILE` to show to NATS")
+	flags.StringVar(&config.NATSKey, "nats-key", "", "that certificate's key `FILE`")
+	flags.IntVar(&config.Replicas, "replicas", 0, "the `NUMBER` of copies of a new stream (default: 3 in a cluster, else 1)")
+	alsoVariables(flags, "data", "nats", "nats-creds", "nats-ca", "nats-cert", "nats-key", "replicas")
 }
 
 func (c *cli) announce(n *node.Node, dataDir string) error {
 	keyFile := filepath.Join(dataDir, node.KeyFile)
 	if c.json {
-		return c.out.json(map[string]string{"server": n.URL(), "keyFile": keyFile})
+		return c.out.json(map[string]string{"server": n.URL(), "keyFile": keyFile, "nats": n.NATSURL()})
 	}
-	c.out.line("grantlog is serving on %s. The operator's key is in %s.", n.URL(), keyFile)
+	c.out.line("grantlog is serving on %s.%s", n.URL(), ifSet(n.OperatorKey() != "", " The operator's key is in "+keyFile+"."))
+	if n.NATSURL() != "" {
+		c.out.line("Services publish commands to %s. Their passwords are in %s.", n.NATSURL(), filepath.Join(dataDir, node.ServicesDir))
+	}
 	return nil
 }
 

@@ -15,6 +15,7 @@ import (
 
 	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/durable"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -75,7 +76,7 @@ func Write(ctx context.Context, api *client.Services, req *pb.ExportRequest, dir
 		w.put([]byte(file[1]))
 	}
 	w.closeFile()
-	return c, errors.Join(w.err, syncDir(filepath.Join(dir, DecisionsDir)), syncDir(dir), syncDir(filepath.Dir(filepath.Clean(dir))))
+	return c, errors.Join(w.err, durable.SyncDir(filepath.Join(dir, DecisionsDir)), durable.SyncDir(dir), durable.SyncDir(filepath.Dir(filepath.Clean(dir))))
 }
 
 // A writer has one file open at a time, and does nothing after its first error.
@@ -123,12 +124,4 @@ func (w *writer) closeFile() {
 	if w.file != nil {
 		w.err, w.file = errors.Join(w.err, w.buffer.Flush(), w.file.Sync(), w.file.Close()), nil
 	}
-}
-
-func syncDir(path string) error {
-	dir, err := os.Open(path)
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
 }

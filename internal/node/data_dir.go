@@ -12,6 +12,7 @@ import (
 
 	"github.com/grantlog/grantlog/commands"
 	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/durable"
 )
 
 const (
@@ -87,24 +88,11 @@ func (n *Node) createOperatorKey(ctx context.Context, path string) error {
 	return err
 }
 
-// writeSecret replaces a file, whole or not at all, with one that only its owner can read.
 func writeSecret(path, secret string) error {
-	f, err := os.CreateTemp(filepath.Dir(path), ".secret-*")
-	if err != nil {
-		return err
-	}
-	_, err = f.WriteString(secret + "\n")
-	if err = errors.Join(err, giveToFolderOwner(f), f.Sync(), f.Close()); err != nil {
-		return errors.Join(err, os.Remove(f.Name()))
-	}
-	if err := os.Rename(f.Name(), path); err != nil {
-		return err
-	}
-	dir, err := os.Open(filepath.Dir(path))
-	if err != nil {
-		return err
-	}
-	return errors.Join(dir.Sync(), dir.Close())
+	return durable.Replace(path, func(f *os.File) error {
+		_, err := f.WriteString(secret + "\n")
+		return errors.Join(err, giveToFolderOwner(f))
+	})
 }
 
 // giveToFolderOwner lets a server that runs as its own user read a file that root made.

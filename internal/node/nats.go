@@ -1,94 +1,93 @@
 package node
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"fmt"
-	"log/slog"
-	"os"
-	"path/filepath"
+	"net/url"
 	"time"
 
-	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
 	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/watch"
 )
 
-func (n *Node) openLog(ctx context.Context) error {
-	opts := []nats.Option{
+// clusterPatience is how long a start waits for JetStream, which may be starting too.
+const clusterPatience = 30 * time.Second
+
+// connect returns a connection to the account of the logs, and one to that of the intake, which may be the same.
+func (n *Node) connect(ctx context.Context) (logs, intake *nats.Conn, err error) {
+	c := n.cfg
+	var forLogs, forIntake []nats.Option
+	if c.NATS == "" {
+		if forLogs, forIntake, err = n.startNATS(ctx); err != nil {
+			return nil, nil, err
+		}
+	} else {
+		forLogs, forIntake = n.securityOptions(c.NATSCreds), n.securityOptions(c.IntakeCreds)
+	}
+	if logs, err = n.dial(c.NATS, "--nats", forLogs); err != nil || (c.NATS != "" && c.IntakeNATS+c.IntakeCreds == "") {
+		return logs, logs, err
+	}
+	intake, err = n.dial(cmp.Or(c.IntakeNATS, c.NATS), "--intake-nats", forIntake)
+	return logs, intake, err
+}
+
+func (n *Node) securityOptions(creds string) (opts []nats.Option) {
+	if creds != "" {
+		opts = append(opts, nats.UserCredentials(creds))
+	}
+	if n.cfg.NATSCA != "" {
+		opts = append(opts, nats.RootCAs(n.cfg.NATSCA))
+	}
+	if n.cfg.NATSCert != "" {
+		opts = append(opts, nats.ClientCert(n.cfg.NATSCert, n.cfg.NATSKey))
+	}
+	return opts
+}
+
+func (n *Node) dial(address, flag string, opts []nats.Option) (*nats.Conn, error) {
+	nc, err := nats.Connect(address, append(opts,
 		nats.Name("grantlog"),
 		nats.MaxReconnects(-1),
-		nats.ReconnectWait(250 * time.Millisecond),
+		nats.IgnoreAuthErrorAbort(),
+		nats.ReconnectWait(250*time.Millisecond),
 		// With no buffer, an append fails while the connection is down, and does not go out long afterwards.
 		nats.ReconnectBufSize(-1),
-		nats.PingInterval(2 * time.Second),
+		nats.PingInterval(2*time.Second),
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { n.cfg.Logger.Warn("NATS", "cause", err) }),
+	)...)
+	if badURL, ok := errors.AsType[*url.Error](err); ok {
+		err = badURL.Err // The URL itself may hold a password.
 	}
-	if n.cfg.NATS == "" {
-		embedded, err := n.startNATS(ctx)
-		if err != nil {
-			return err
-		}
-		opts = append(opts, nats.InProcessServer(embedded))
-	}
-	nc, err := nats.Connect(n.cfg.NATS, opts...)
 	if err != nil {
-		return fmt.Errorf("cannot connect to NATS; check --nats: %w", err)
+		return nil, fmt.Errorf("cannot connect to NATS; check %s: %w", flag, err)
 	}
 	n.onStop(func() error { nc.Close(); return nil })
-	n.log, err = events.Open(ctx, nc, 1)
-	return err
+	return nc, nil
 }
 
-// startNATS runs a server in the process, with no port, that syncs each write before it acknowledges it.
-func (n *Node) startNATS(ctx context.Context) (*server.Server, error) {
-	dir := filepath.Join(n.cfg.DataDir, "nats")
-	if err := os.MkdirAll(dir, 0o700); err != nil {
-		return nil, fmt.Errorf("creating the log's folder: %w", err)
+func (n *Node) replicas(nc *nats.Conn) int {
+	if n.cfg.Replicas == 0 && nc.ConnectedClusterName() != "" {
+		return 3
 	}
-	embedded, err := server.NewServer(&server.Options{
-		ServerName: "grantlog", DontListen: true, NoSigs: true,
-		JetStream: true, StoreDir: dir, SyncAlways: true,
-	})
-	if err != nil {
-		return nil, fmt.Errorf("configuring the embedded NATS server: %w", err)
-	}
-	fatal := make(chan error, 1)
-	embedded.SetLoggerV2(natsLogger{n.cfg.Logger.With("part", "nats"), fatal}, false, false, false)
-	embedded.Start()
-	n.onStop(func() error {
-		embedded.Shutdown()
-		embedded.WaitForShutdown()
-		return nil
-	})
-	for !embedded.ReadyForConnections(100 * time.Millisecond) {
-		select {
-		case err := <-fatal:
-			return nil, fmt.Errorf("starting the embedded NATS server: %w", err)
-		case <-ctx.Done():
-			return nil, ctx.Err()
-		default:
+	return max(n.cfg.Replicas, 1)
+}
+
+func (n *Node) openLog(ctx context.Context) error {
+	logs, intake, err := n.connect(ctx)
+	for start := time.Now(); err == nil; err = nil {
+		attempt, cancel := context.WithTimeout(ctx, 3*time.Second)
+		if n.log, err = events.Open(attempt, logs, n.replicas(logs)); err == nil {
+			n.inbox, err = events.OpenInbox(attempt, intake, n.replicas(intake))
+		}
+		cancel()
+		_, unready := errors.AsType[*events.UnreadyError](err)
+		if !unready || logs.ConnectedClusterName() == "" || time.Since(start) > clusterPatience || !watch.Sleep(ctx, 250*time.Millisecond) {
+			break
 		}
 	}
-	return embedded, nil
-}
-
-// natsLogger passes the embedded server's warnings on, and keeps its chatter for the debug level.
-type natsLogger struct {
-	logger *slog.Logger
-	fatal  chan<- error
-}
-
-func (l natsLogger) Noticef(format string, v ...any) { l.logger.Debug(fmt.Sprintf(format, v...)) }
-func (l natsLogger) Warnf(format string, v ...any)   { l.logger.Warn(fmt.Sprintf(format, v...)) }
-func (l natsLogger) Errorf(format string, v ...any)  { l.logger.Error(fmt.Sprintf(format, v...)) }
-func (natsLogger) Debugf(string, ...any)             {}
-func (natsLogger) Tracef(string, ...any)             {}
-
-func (l natsLogger) Fatalf(format string, v ...any) {
-	l.Errorf(format, v...)
-	select {
-	case l.fatal <- fmt.Errorf(format, v...):
-	default:
-	}
+	return err
 }

@@ -4,12 +4,9 @@ package node
 import (
 	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
-	"fmt"
 	"log/slog"
-	"net"
-	"net/http"
-	"os"
 	"path/filepath"
 	"slices"
 	"sync"
@@ -17,10 +14,10 @@ import (
 
 	"golang.org/x/mod/sumdb/note"
 
-	"github.com/grantlog/grantlog/api"
 	"github.com/grantlog/grantlog/commands"
 	"github.com/grantlog/grantlog/events"
 	"github.com/grantlog/grantlog/internal/postgres"
+	"github.com/grantlog/grantlog/internal/watch"
 	"github.com/grantlog/grantlog/projections"
 )
 
@@ -33,28 +30,17 @@ const (
 // drainTimeout is how long calls in flight get to finish.
 const drainTimeout = 10 * time.Second
 
-// Config describes a node.
-type Config struct {
-	DataDir string
-	// Listen is HOST:PORT.
-	Listen string
-	// NATS and Postgres are URLs. If one is empty, the node runs its own in DataDir.
-	NATS, Postgres string
-	// AsyncDecisions answers before the decision is on disk.
-	AsyncDecisions bool
-	// Open asks no key of programs on this machine.
-	Open   bool
-	Logger *slog.Logger
-}
-
 // Node is a running server.
 type Node struct {
-	cfg                           Config
-	url, operatorKey, postgresURL string
-	failed                        chan error
+	cfg                       Config
+	url, natsURL, postgresURL string
+	operatorKey, signingKey   string
+	tls                       *tls.Config
+	failed                    chan error
 
 	signer   note.Signer
 	log      *events.Log
+	inbox    *events.Inbox
 	live     *projections.Live
 	views    *projections.Views
 	commands *commands.Processor
@@ -65,8 +51,7 @@ type Node struct {
 	close func() error
 }
 
-// Start returns once the node answers checks. ctx bounds only the start.
-func Start(ctx context.Context, cfg Config) (*Node, error) {
+func newNode(cfg Config) *Node {
 	cfg.Logger = cmp.Or(cfg.Logger, slog.New(slog.DiscardHandler))
 	n := &Node{cfg: cfg, failed: make(chan error, 1)}
 	n.close = sync.OnceValue(func() (err error) {
@@ -75,6 +60,12 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 		}
 		return err
 	})
+	return n
+}
+
+// Start returns once the node answers checks. ctx bounds only the start.
+func Start(ctx context.Context, cfg Config) (*Node, error) {
+	n := newNode(cfg)
 	if err := n.start(ctx); err != nil {
 		return nil, errors.Join(err, n.Close())
 	}
@@ -82,26 +73,25 @@ func Start(ctx context.Context, cfg Config) (*Node, error) {
 }
 
 func (n *Node) start(ctx context.Context) error {
+	if err := n.cfg.validate(); err != nil {
+		return err
+	}
 	if err := n.claimDataDir(); err != nil {
 		return err
 	}
-	listener, err := net.Listen("tcp", n.cfg.Listen)
+	listener, err := n.listen()
 	if err != nil {
-		return fmt.Errorf("cannot listen on %s; choose another address with --listen: %w", n.cfg.Listen, err)
-	}
-	n.onStop(func() error { _ = listener.Close(); return nil })
-	if n.cfg.Open {
-		if !listener.Addr().(*net.TCPAddr).IP.IsLoopback() {
-			return fmt.Errorf("--open asks for no key, so it cannot listen on %s; listen on 127.0.0.1, or leave it out", n.cfg.Listen)
-		}
-		n.cfg.Logger.Warn("the server is open: every user and program on this machine is its operator; use it for evaluation only")
+		return err
 	}
 	for _, step := range []func(context.Context) error{n.openLog, n.startLive, n.startViews, n.initialize, n.loadSigner, n.watchKeyReset} {
 		if err := step(ctx); err != nil {
 			return err
 		}
 	}
-	return n.serve(listener)
+	if n.cfg.Role != RoleProjector {
+		n.run(func(ctx context.Context) error { return n.commands.RunIntake(ctx, n.inbox, n.cfg.Logger) })
+	}
+	return n.serve(ctx, listener)
 }
 
 func (n *Node) onStop(stop func() error) { n.stops = append(n.stops, stop) }
@@ -132,7 +122,9 @@ func (n *Node) run(part func(context.Context) error) {
 
 func (n *Node) startLive(ctx context.Context) error {
 	n.live = projections.NewLive(n.log, n.cfg.Logger)
+	n.loadSnapshot(ctx)
 	n.run(func(ctx context.Context) error { n.live.Run(ctx); return nil })
+	n.run(n.keepSnapshots)
 	n.commands, n.recorder = commands.New(n.log, n.live, n.cfg.AsyncDecisions)
 	n.onStop(func() error {
 		ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
@@ -163,68 +155,46 @@ func (n *Node) startViews(ctx context.Context) (err error) {
 	} else if err != nil {
 		return err
 	}
-	n.run(n.views.Run)
+	if n.cfg.Role != RoleAPI {
+		n.run(n.views.Run)
+	}
 	return nil
 }
 
+// startPostgres runs the private Postgres, and starts it again whenever it stops.
 func (n *Node) startPostgres(ctx context.Context) error {
-	server, err := postgres.Start(ctx, postgres.Config{Dir: filepath.Join(n.cfg.DataDir, "postgres"), Logger: n.cfg.Logger})
+	config := postgres.Config{Dir: filepath.Join(n.cfg.DataDir, "postgres"), Logger: n.cfg.Logger}
+	server, err := postgres.Start(ctx, config)
 	if err != nil {
 		return err
 	}
 	n.postgresURL = server.URL()
-	n.onStop(server.Stop)
 	n.run(func(ctx context.Context) error {
-		select {
-		case <-server.Done():
-			n.cfg.Logger.Error("the private Postgres stopped; checks and commands go on, and lists need a restart of grantlog")
-		case <-ctx.Done():
+		for {
+			select {
+			case <-ctx.Done():
+				return server.Stop()
+			case <-server.Done():
+			}
+			n.cfg.Logger.Error("the private Postgres stopped; checks and commands go on while it starts again", "cause", server.Stop())
+			for server, err = postgres.Start(ctx, config); err != nil; server, err = postgres.Start(ctx, config) {
+				if n.cfg.Logger.Error("the private Postgres does not start", "cause", err); !watch.Sleep(ctx, drainTimeout) {
+					return nil
+				}
+			}
+			if err := n.views.Move(server.URL()); err != nil {
+				return errors.Join(err, server.Stop())
+			}
 		}
-		return nil
 	})
 	return nil
 }
 
-func (n *Node) serve(listener net.Listener) error {
-	face := &api.Server{Log: n.log, Signer: n.signer, Live: n.live, Views: n.views, Commands: n.commands, Decisions: n.recorder, Logger: n.cfg.Logger, Open: n.cfg.Open}
-	server := &http.Server{
-		Handler:           face.Handler(),
-		Protocols:         new(http.Protocols),
-		ReadHeaderTimeout: 10 * time.Second,
-		IdleTimeout:       5 * time.Minute,
-		MaxHeaderBytes:    128 << 10,
-		ErrorLog:          slog.NewLogLogger(n.cfg.Logger.Handler(), slog.LevelDebug),
-	}
-	server.Protocols.SetHTTP1(true)
-	server.Protocols.SetUnencryptedHTTP2(true)
-	go func() {
-		if err := server.Serve(listener); !errors.Is(err, http.ErrServerClosed) {
-			n.fail(fmt.Errorf("serving: %w", err))
-		}
-	}()
-	n.onStop(func() error {
-		face.Drain()
-		ctx, cancel := context.WithTimeout(context.Background(), drainTimeout)
-		defer cancel()
-		if server.Shutdown(ctx) != nil {
-			return server.Close()
-		}
-		return nil
-	})
-	n.url = "http://" + reachable(listener.Addr().(*net.TCPAddr))
-	return os.WriteFile(filepath.Join(n.cfg.DataDir, URLFile), []byte(n.url+"\n"), 0o600)
-}
-
-// reachable returns an address at which this machine reaches a listener.
-func reachable(addr *net.TCPAddr) string {
-	if addr.IP.IsUnspecified() {
-		addr = &net.TCPAddr{IP: net.IPv4(127, 0, 0, 1), Port: addr.Port}
-	}
-	return addr.String()
-}
-
 // URL returns the API's address.
 func (n *Node) URL() string { return n.url }
+
+// NATSURL returns the address of the embedded NATS server's port, or "".
+func (n *Node) NATSURL() string { return n.natsURL }
 
 // OperatorKey returns the secret in the data folder's key file, or "" if there is none.
 func (n *Node) OperatorKey() string { return n.operatorKey }

@@ -33,6 +33,7 @@ func (n *Node) loadSigner(ctx context.Context) error {
 	if err != nil {
 		return fmt.Errorf("reading or making the signing key: %w", err)
 	}
+	n.signingKey = secret
 	if n.signer, err = note.NewSigner(secret); err != nil {
 		return fmt.Errorf("%s is damaged; restore it, or delete it to start a new key", path)
 	}

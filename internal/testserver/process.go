@@ -13,13 +13,15 @@ import (
 	"testing"
 )
 
-var build = sync.OnceValues(func() (string, error) {
-	path := filepath.Join(shared.dir, "grantlog")
-	if out, err := exec.Command("go", "build", "-o", path, "github.com/grantlog/grantlog/cmd/grantlog").CombinedOutput(); err != nil {
-		return "", fmt.Errorf("building grantlog: %w\n%s", err, out)
+var build = sync.OnceValues(func() (string, error) { return buildProgram("github.com/grantlog/grantlog/cmd/grantlog", "grantlog") })
+
+func buildProgram(pkg, name string) (string, error) {
+	path := filepath.Join(shared.dir, name)
+	if out, err := exec.Command("go", "build", "-o", path, pkg).CombinedOutput(); err != nil {
+		return "", fmt.Errorf("building %s: %w\n%s", name, err, out)
 	}
 	return path, nil
-})
+}
 
 // Binary returns a command that runs the built grantlog, with no variable that could name someone's real server.
 func Binary(t testing.TB, args ...string) *exec.Cmd {

@@ -270,11 +270,113 @@ func (x *Impact) GetOmissions() []string {
 	return nil
 }
 
+// CommandResult answers an ApplyRequest that was published over NATS, in the request's encoding.
+type CommandResult struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The request's, if it had one.
+	CommandId string `protobuf:"bytes,1,opt,name=command_id,json=commandId,proto3" json:"command_id,omitempty"`
+	// The request's place in the command stream, as its publisher was told.
+	Sequence uint64 `protobuf:"varint,2,opt,name=sequence,proto3" json:"sequence,omitempty"`
+	// Types that are valid to be assigned to Outcome:
+	//
+	//	*CommandResult_Applied
+	//	*CommandResult_Refused
+	Outcome       isCommandResult_Outcome `protobuf_oneof:"outcome"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CommandResult) Reset() {
+	*x = CommandResult{}
+	mi := &file_grantlog_v1_command_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CommandResult) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CommandResult) ProtoMessage() {}
+
+func (x *CommandResult) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_command_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CommandResult.ProtoReflect.Descriptor instead.
+func (*CommandResult) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *CommandResult) GetCommandId() string {
+	if x != nil {
+		return x.CommandId
+	}
+	return ""
+}
+
+func (x *CommandResult) GetSequence() uint64 {
+	if x != nil {
+		return x.Sequence
+	}
+	return 0
+}
+
+func (x *CommandResult) GetOutcome() isCommandResult_Outcome {
+	if x != nil {
+		return x.Outcome
+	}
+	return nil
+}
+
+func (x *CommandResult) GetApplied() *ApplyResponse {
+	if x != nil {
+		if x, ok := x.Outcome.(*CommandResult_Applied); ok {
+			return x.Applied
+		}
+	}
+	return nil
+}
+
+func (x *CommandResult) GetRefused() *Refusal {
+	if x != nil {
+		if x, ok := x.Outcome.(*CommandResult_Refused); ok {
+			return x.Refused
+		}
+	}
+	return nil
+}
+
+type isCommandResult_Outcome interface {
+	isCommandResult_Outcome()
+}
+
+type CommandResult_Applied struct {
+	Applied *ApplyResponse `protobuf:"bytes,3,opt,name=applied,proto3,oneof"`
+}
+
+type CommandResult_Refused struct {
+	// It is final: the same `commandId` is refused for ever.
+	Refused *Refusal `protobuf:"bytes,4,opt,name=refused,proto3,oneof"`
+}
+
+func (*CommandResult_Applied) isCommandResult_Outcome() {}
+
+func (*CommandResult_Refused) isCommandResult_Outcome() {}
+
 var File_grantlog_v1_command_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_command_proto_rawDesc = "" +
 	"\n" +
-	"\x19grantlog/v1/command.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\xbc\x02\n" +
+	"\x19grantlog/v1/command.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x17grantlog/v1/error.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\xbc\x02\n" +
 	"\fApplyRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12-\n" +
 	"\achanges\x18\x02 \x03(\v2\x13.grantlog.v1.ChangeR\achanges\x12\x1d\n" +
@@ -296,7 +398,14 @@ const file_grantlog_v1_command_proto_rawDesc = "" +
 	"\x06Impact\x123\n" +
 	"\achanges\x18\x01 \x03(\v2\x19.grantlog.v1.AccessChangeR\achanges\x121\n" +
 	"\breversed\x18\x02 \x03(\v2\x15.grantlog.v1.DecisionR\breversed\x12\x1c\n" +
-	"\tomissions\x18\x03 \x03(\tR\tomissions2P\n" +
+	"\tomissions\x18\x03 \x03(\tR\tomissions\"\xbf\x01\n" +
+	"\rCommandResult\x12\x1d\n" +
+	"\n" +
+	"command_id\x18\x01 \x01(\tR\tcommandId\x12\x1a\n" +
+	"\bsequence\x18\x02 \x01(\x04R\bsequence\x126\n" +
+	"\aapplied\x18\x03 \x01(\v2\x1a.grantlog.v1.ApplyResponseH\x00R\aapplied\x120\n" +
+	"\arefused\x18\x04 \x01(\v2\x14.grantlog.v1.RefusalH\x00R\arefusedB\t\n" +
+	"\aoutcome2P\n" +
 	"\x0eCommandService\x12>\n" +
 	"\x05Apply\x12\x19.grantlog.v1.ApplyRequest\x1a\x1a.grantlog.v1.ApplyResponseB\xa7\x01\n" +
 	"\x0fcom.grantlog.v1B\fCommandProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
@@ -313,31 +422,35 @@ func file_grantlog_v1_command_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_command_proto_rawDescData
 }
 
-var file_grantlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
+var file_grantlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
 var file_grantlog_v1_command_proto_goTypes = []any{
 	(*ApplyRequest)(nil),          // 0: grantlog.v1.ApplyRequest
 	(*ApplyResponse)(nil),         // 1: grantlog.v1.ApplyResponse
 	(*Impact)(nil),                // 2: grantlog.v1.Impact
-	(*Change)(nil),                // 3: grantlog.v1.Change
-	(*Claims)(nil),                // 4: grantlog.v1.Claims
-	(*timestamppb.Timestamp)(nil), // 5: google.protobuf.Timestamp
-	(*AccessChange)(nil),          // 6: grantlog.v1.AccessChange
-	(*Decision)(nil),              // 7: grantlog.v1.Decision
+	(*CommandResult)(nil),         // 3: grantlog.v1.CommandResult
+	(*Change)(nil),                // 4: grantlog.v1.Change
+	(*Claims)(nil),                // 5: grantlog.v1.Claims
+	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
+	(*AccessChange)(nil),          // 7: grantlog.v1.AccessChange
+	(*Decision)(nil),              // 8: grantlog.v1.Decision
+	(*Refusal)(nil),               // 9: grantlog.v1.Refusal
 }
 var file_grantlog_v1_command_proto_depIdxs = []int32{
-	3, // 0: grantlog.v1.ApplyRequest.changes:type_name -> grantlog.v1.Change
-	4, // 1: grantlog.v1.ApplyRequest.claims:type_name -> grantlog.v1.Claims
-	5, // 2: grantlog.v1.ApplyResponse.time:type_name -> google.protobuf.Timestamp
+	4, // 0: grantlog.v1.ApplyRequest.changes:type_name -> grantlog.v1.Change
+	5, // 1: grantlog.v1.ApplyRequest.claims:type_name -> grantlog.v1.Claims
+	6, // 2: grantlog.v1.ApplyResponse.time:type_name -> google.protobuf.Timestamp
 	2, // 3: grantlog.v1.ApplyResponse.impact:type_name -> grantlog.v1.Impact
-	6, // 4: grantlog.v1.Impact.changes:type_name -> grantlog.v1.AccessChange
-	7, // 5: grantlog.v1.Impact.reversed:type_name -> grantlog.v1.Decision
-	0, // 6: grantlog.v1.CommandService.Apply:input_type -> grantlog.v1.ApplyRequest
-	1, // 7: grantlog.v1.CommandService.Apply:output_type -> grantlog.v1.ApplyResponse
-	7, // [7:8] is the sub-list for method output_type
-	6, // [6:7] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	7, // 4: grantlog.v1.Impact.changes:type_name -> grantlog.v1.AccessChange
+	8, // 5: grantlog.v1.Impact.reversed:type_name -> grantlog.v1.Decision
+	1, // 6: grantlog.v1.CommandResult.applied:type_name -> grantlog.v1.ApplyResponse
+	9, // 7: grantlog.v1.CommandResult.refused:type_name -> grantlog.v1.Refusal
+	0, // 8: grantlog.v1.CommandService.Apply:input_type -> grantlog.v1.ApplyRequest
+	1, // 9: grantlog.v1.CommandService.Apply:output_type -> grantlog.v1.ApplyResponse
+	9, // [9:10] is the sub-list for method output_type
+	8, // [8:9] is the sub-list for method input_type
+	8, // [8:8] is the sub-list for extension type_name
+	8, // [8:8] is the sub-list for extension extendee
+	0, // [0:8] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_command_proto_init() }
@@ -346,16 +459,21 @@ func file_grantlog_v1_command_proto_init() {
 		return
 	}
 	file_grantlog_v1_change_proto_init()
+	file_grantlog_v1_error_proto_init()
 	file_grantlog_v1_log_proto_init()
 	file_grantlog_v1_state_proto_init()
 	file_grantlog_v1_command_proto_msgTypes[0].OneofWrappers = []any{}
+	file_grantlog_v1_command_proto_msgTypes[3].OneofWrappers = []any{
+		(*CommandResult_Applied)(nil),
+		(*CommandResult_Refused)(nil),
+	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_command_proto_rawDesc), len(file_grantlog_v1_command_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   3,
+			NumMessages:   4,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

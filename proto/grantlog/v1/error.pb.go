@@ -85,6 +85,77 @@ func (x *ErrorDetail) GetField() string {
 	return ""
 }
 
+// Refusal is an error where there is no call to carry it.
+type Refusal struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// A Connect code, such as `permission_denied`.
+	Code    string `protobuf:"bytes,1,opt,name=code,proto3" json:"code,omitempty"`
+	Message string `protobuf:"bytes,2,opt,name=message,proto3" json:"message,omitempty"`
+	// As in ErrorDetail.
+	Cause         string `protobuf:"bytes,3,opt,name=cause,proto3" json:"cause,omitempty"`
+	Index         *int32 `protobuf:"varint,4,opt,name=index,proto3,oneof" json:"index,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Refusal) Reset() {
+	*x = Refusal{}
+	mi := &file_grantlog_v1_error_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Refusal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Refusal) ProtoMessage() {}
+
+func (x *Refusal) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_error_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
+func (*Refusal) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_error_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Refusal) GetCode() string {
+	if x != nil {
+		return x.Code
+	}
+	return ""
+}
+
+func (x *Refusal) GetMessage() string {
+	if x != nil {
+		return x.Message
+	}
+	return ""
+}
+
+func (x *Refusal) GetCause() string {
+	if x != nil {
+		return x.Cause
+	}
+	return ""
+}
+
+func (x *Refusal) GetIndex() int32 {
+	if x != nil && x.Index != nil {
+		return *x.Index
+	}
+	return 0
+}
+
 var File_grantlog_v1_error_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_error_proto_rawDesc = "" +
@@ -94,6 +165,12 @@ const file_grantlog_v1_error_proto_rawDesc = "" +
 	"\x05cause\x18\x01 \x01(\tR\x05cause\x12\x19\n" +
 	"\x05index\x18\x02 \x01(\x05H\x00R\x05index\x88\x01\x01\x12\x14\n" +
 	"\x05field\x18\x03 \x01(\tR\x05fieldB\b\n" +
+	"\x06_index\"r\n" +
+	"\aRefusal\x12\x12\n" +
+	"\x04code\x18\x01 \x01(\tR\x04code\x12\x18\n" +
+	"\amessage\x18\x02 \x01(\tR\amessage\x12\x14\n" +
+	"\x05cause\x18\x03 \x01(\tR\x05cause\x12\x19\n" +
+	"\x05index\x18\x04 \x01(\x05H\x00R\x05index\x88\x01\x01B\b\n" +
 	"\x06_indexB\xa5\x01\n" +
 	"\x0fcom.grantlog.v1B\n" +
 	"ErrorProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
@@ -110,9 +187,10 @@ func file_grantlog_v1_error_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_error_proto_rawDescData
 }
 
-var file_grantlog_v1_error_proto_msgTypes = make([]protoimpl.MessageInfo, 1)
+var file_grantlog_v1_error_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
 var file_grantlog_v1_error_proto_goTypes = []any{
 	(*ErrorDetail)(nil), // 0: grantlog.v1.ErrorDetail
+	(*Refusal)(nil),     // 1: grantlog.v1.Refusal
 }
 var file_grantlog_v1_error_proto_depIdxs = []int32{
 	0, // [0:0] is the sub-list for method output_type
@@ -128,13 +206,14 @@ func file_grantlog_v1_error_proto_init() {
 		return
 	}
 	file_grantlog_v1_error_proto_msgTypes[0].OneofWrappers = []any{}
+	file_grantlog_v1_error_proto_msgTypes[1].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_error_proto_rawDesc), len(file_grantlog_v1_error_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   1,
+			NumMessages:   2,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -362,6 +362,7 @@ type EventMessage struct {
 	Events           []*Event `protobuf:"bytes,3,rep,name=events,proto3" json:"events,omitempty"`
 	// Promises that every later event of this subject has a later time.
 	Fence         *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=fence,proto3" json:"fence,omitempty"`
+	Refusals      []*FinalRefusal        `protobuf:"bytes,5,rep,name=refusals,proto3" json:"refusals,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -424,6 +425,76 @@ func (x *EventMessage) GetFence() *timestamppb.Timestamp {
 	return nil
 }
 
+func (x *EventMessage) GetRefusals() []*FinalRefusal {
+	if x != nil {
+		return x.Refusals
+	}
+	return nil
+}
+
+// FinalRefusal keeps a command that came over NATS from succeeding when it is delivered again. It changes no access,
+// and is outside the chain: the decision log has the refusal's record.
+type FinalRefusal struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Digests of the caller with the command's id, and of its content.
+	Key           []byte   `protobuf:"bytes,1,opt,name=key,proto3" json:"key,omitempty"`
+	Content       []byte   `protobuf:"bytes,2,opt,name=content,proto3" json:"content,omitempty"`
+	Refusal       *Refusal `protobuf:"bytes,3,opt,name=refusal,proto3" json:"refusal,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *FinalRefusal) Reset() {
+	*x = FinalRefusal{}
+	mi := &file_grantlog_v1_log_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *FinalRefusal) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*FinalRefusal) ProtoMessage() {}
+
+func (x *FinalRefusal) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_log_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use FinalRefusal.ProtoReflect.Descriptor instead.
+func (*FinalRefusal) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *FinalRefusal) GetKey() []byte {
+	if x != nil {
+		return x.Key
+	}
+	return nil
+}
+
+func (x *FinalRefusal) GetContent() []byte {
+	if x != nil {
+		return x.Content
+	}
+	return nil
+}
+
+func (x *FinalRefusal) GetRefusal() *Refusal {
+	if x != nil {
+		return x.Refusal
+	}
+	return nil
+}
+
 // Event is an accepted command.
 type Event struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
@@ -450,7 +521,7 @@ type Event struct {
 
 func (x *Event) Reset() {
 	*x = Event{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[1]
+	mi := &file_grantlog_v1_log_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -462,7 +533,7 @@ func (x *Event) String() string {
 func (*Event) ProtoMessage() {}
 
 func (x *Event) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[1]
+	mi := &file_grantlog_v1_log_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -475,7 +546,7 @@ func (x *Event) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Event.ProtoReflect.Descriptor instead.
 func (*Event) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{1}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Event) GetTenant() string {
@@ -577,7 +648,7 @@ type Seal struct {
 
 func (x *Seal) Reset() {
 	*x = Seal{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[2]
+	mi := &file_grantlog_v1_log_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -589,7 +660,7 @@ func (x *Seal) String() string {
 func (*Seal) ProtoMessage() {}
 
 func (x *Seal) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[2]
+	mi := &file_grantlog_v1_log_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -602,7 +673,7 @@ func (x *Seal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Seal.ProtoReflect.Descriptor instead.
 func (*Seal) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{2}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Seal) GetHash() []byte {
@@ -637,7 +708,7 @@ type DecisionMessage struct {
 
 func (x *DecisionMessage) Reset() {
 	*x = DecisionMessage{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[3]
+	mi := &file_grantlog_v1_log_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -649,7 +720,7 @@ func (x *DecisionMessage) String() string {
 func (*DecisionMessage) ProtoMessage() {}
 
 func (x *DecisionMessage) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[3]
+	mi := &file_grantlog_v1_log_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -662,7 +733,7 @@ func (x *DecisionMessage) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DecisionMessage.ProtoReflect.Descriptor instead.
 func (*DecisionMessage) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{3}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *DecisionMessage) GetFormat() uint32 {
@@ -729,7 +800,7 @@ type Decision struct {
 
 func (x *Decision) Reset() {
 	*x = Decision{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[4]
+	mi := &file_grantlog_v1_log_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -741,7 +812,7 @@ func (x *Decision) String() string {
 func (*Decision) ProtoMessage() {}
 
 func (x *Decision) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[4]
+	mi := &file_grantlog_v1_log_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -754,7 +825,7 @@ func (x *Decision) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decision.ProtoReflect.Descriptor instead.
 func (*Decision) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{4}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Decision) GetId() string {
@@ -965,7 +1036,7 @@ type Listing struct {
 
 func (x *Listing) Reset() {
 	*x = Listing{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[5]
+	mi := &file_grantlog_v1_log_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -977,7 +1048,7 @@ func (x *Listing) String() string {
 func (*Listing) ProtoMessage() {}
 
 func (x *Listing) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[5]
+	mi := &file_grantlog_v1_log_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -990,7 +1061,7 @@ func (x *Listing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Listing.ProtoReflect.Descriptor instead.
 func (*Listing) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{5}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Listing) GetType() string {
@@ -1056,7 +1127,7 @@ type RefusedCommand struct {
 
 func (x *RefusedCommand) Reset() {
 	*x = RefusedCommand{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[6]
+	mi := &file_grantlog_v1_log_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1068,7 +1139,7 @@ func (x *RefusedCommand) String() string {
 func (*RefusedCommand) ProtoMessage() {}
 
 func (x *RefusedCommand) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[6]
+	mi := &file_grantlog_v1_log_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1081,7 +1152,7 @@ func (x *RefusedCommand) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RefusedCommand.ProtoReflect.Descriptor instead.
 func (*RefusedCommand) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{6}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *RefusedCommand) GetCode() string {
@@ -1155,7 +1226,7 @@ type Explanation struct {
 
 func (x *Explanation) Reset() {
 	*x = Explanation{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[7]
+	mi := &file_grantlog_v1_log_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1167,7 +1238,7 @@ func (x *Explanation) String() string {
 func (*Explanation) ProtoMessage() {}
 
 func (x *Explanation) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[7]
+	mi := &file_grantlog_v1_log_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1180,7 +1251,7 @@ func (x *Explanation) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Explanation.ProtoReflect.Descriptor instead.
 func (*Explanation) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{7}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Explanation) GetSummary() string {
@@ -1224,7 +1295,7 @@ type AccessPath struct {
 
 func (x *AccessPath) Reset() {
 	*x = AccessPath{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[8]
+	mi := &file_grantlog_v1_log_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1236,7 +1307,7 @@ func (x *AccessPath) String() string {
 func (*AccessPath) ProtoMessage() {}
 
 func (x *AccessPath) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[8]
+	mi := &file_grantlog_v1_log_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1249,7 +1320,7 @@ func (x *AccessPath) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use AccessPath.ProtoReflect.Descriptor instead.
 func (*AccessPath) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{8}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *AccessPath) GetBasis() Basis {
@@ -1317,7 +1388,7 @@ type Obstacle struct {
 
 func (x *Obstacle) Reset() {
 	*x = Obstacle{}
-	mi := &file_grantlog_v1_log_proto_msgTypes[9]
+	mi := &file_grantlog_v1_log_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1329,7 +1400,7 @@ func (x *Obstacle) String() string {
 func (*Obstacle) ProtoMessage() {}
 
 func (x *Obstacle) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_log_proto_msgTypes[9]
+	mi := &file_grantlog_v1_log_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1342,7 +1413,7 @@ func (x *Obstacle) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Obstacle.ProtoReflect.Descriptor instead.
 func (*Obstacle) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{9}
+	return file_grantlog_v1_log_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Obstacle) GetKind() ObstacleKind {
@@ -1377,12 +1448,17 @@ var File_grantlog_v1_log_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_log_proto_rawDesc = "" +
 	"\n" +
-	"\x15grantlog/v1/log.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x16grantlog/v1/fact.proto\x1a\x17grantlog/v1/state.proto\"\xb1\x01\n" +
+	"\x15grantlog/v1/log.proto\x12\vgrantlog.v1\x1a\x1cgoogle/protobuf/struct.proto\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x17grantlog/v1/error.proto\x1a\x16grantlog/v1/fact.proto\x1a\x17grantlog/v1/state.proto\"\xe8\x01\n" +
 	"\fEventMessage\x12\x16\n" +
 	"\x06format\x18\x01 \x01(\rR\x06format\x12+\n" +
 	"\x11previous_sequence\x18\x02 \x01(\x04R\x10previousSequence\x12*\n" +
 	"\x06events\x18\x03 \x03(\v2\x12.grantlog.v1.EventR\x06events\x120\n" +
-	"\x05fence\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05fence\"\x96\x03\n" +
+	"\x05fence\x18\x04 \x01(\v2\x1a.google.protobuf.TimestampR\x05fence\x125\n" +
+	"\brefusals\x18\x05 \x03(\v2\x19.grantlog.v1.FinalRefusalR\brefusals\"j\n" +
+	"\fFinalRefusal\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\fR\x03key\x12\x18\n" +
+	"\acontent\x18\x02 \x01(\fR\acontent\x12.\n" +
+	"\arefusal\x18\x03 \x01(\v2\x14.grantlog.v1.RefusalR\arefusal\"\x96\x03\n" +
 	"\x05Event\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12.\n" +
@@ -1535,7 +1611,7 @@ func file_grantlog_v1_log_proto_rawDescGZIP() []byte {
 }
 
 var file_grantlog_v1_log_proto_enumTypes = make([]protoimpl.EnumInfo, 5)
-var file_grantlog_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 10)
+var file_grantlog_v1_log_proto_msgTypes = make([]protoimpl.MessageInfo, 11)
 var file_grantlog_v1_log_proto_goTypes = []any{
 	(Reason)(0),                   // 0: grantlog.v1.Reason
 	(DecisionKind)(0),             // 1: grantlog.v1.DecisionKind
@@ -1543,56 +1619,60 @@ var file_grantlog_v1_log_proto_goTypes = []any{
 	(Basis)(0),                    // 3: grantlog.v1.Basis
 	(ObstacleKind)(0),             // 4: grantlog.v1.ObstacleKind
 	(*EventMessage)(nil),          // 5: grantlog.v1.EventMessage
-	(*Event)(nil),                 // 6: grantlog.v1.Event
-	(*Seal)(nil),                  // 7: grantlog.v1.Seal
-	(*DecisionMessage)(nil),       // 8: grantlog.v1.DecisionMessage
-	(*Decision)(nil),              // 9: grantlog.v1.Decision
-	(*Listing)(nil),               // 10: grantlog.v1.Listing
-	(*RefusedCommand)(nil),        // 11: grantlog.v1.RefusedCommand
-	(*Explanation)(nil),           // 12: grantlog.v1.Explanation
-	(*AccessPath)(nil),            // 13: grantlog.v1.AccessPath
-	(*Obstacle)(nil),              // 14: grantlog.v1.Obstacle
-	(*timestamppb.Timestamp)(nil), // 15: google.protobuf.Timestamp
-	(*Change)(nil),                // 16: grantlog.v1.Change
-	(*Claims)(nil),                // 17: grantlog.v1.Claims
-	(*Grant)(nil),                 // 18: grantlog.v1.Grant
-	(*structpb.Struct)(nil),       // 19: google.protobuf.Struct
-	(*Origin)(nil),                // 20: grantlog.v1.Origin
+	(*FinalRefusal)(nil),          // 6: grantlog.v1.FinalRefusal
+	(*Event)(nil),                 // 7: grantlog.v1.Event
+	(*Seal)(nil),                  // 8: grantlog.v1.Seal
+	(*DecisionMessage)(nil),       // 9: grantlog.v1.DecisionMessage
+	(*Decision)(nil),              // 10: grantlog.v1.Decision
+	(*Listing)(nil),               // 11: grantlog.v1.Listing
+	(*RefusedCommand)(nil),        // 12: grantlog.v1.RefusedCommand
+	(*Explanation)(nil),           // 13: grantlog.v1.Explanation
+	(*AccessPath)(nil),            // 14: grantlog.v1.AccessPath
+	(*Obstacle)(nil),              // 15: grantlog.v1.Obstacle
+	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
+	(*Refusal)(nil),               // 17: grantlog.v1.Refusal
+	(*Change)(nil),                // 18: grantlog.v1.Change
+	(*Claims)(nil),                // 19: grantlog.v1.Claims
+	(*Grant)(nil),                 // 20: grantlog.v1.Grant
+	(*structpb.Struct)(nil),       // 21: google.protobuf.Struct
+	(*Origin)(nil),                // 22: grantlog.v1.Origin
 }
 var file_grantlog_v1_log_proto_depIdxs = []int32{
-	6,  // 0: grantlog.v1.EventMessage.events:type_name -> grantlog.v1.Event
-	15, // 1: grantlog.v1.EventMessage.fence:type_name -> google.protobuf.Timestamp
-	15, // 2: grantlog.v1.Event.time:type_name -> google.protobuf.Timestamp
-	16, // 3: grantlog.v1.Event.changes:type_name -> grantlog.v1.Change
-	17, // 4: grantlog.v1.Event.claims:type_name -> grantlog.v1.Claims
-	7,  // 5: grantlog.v1.Event.seal:type_name -> grantlog.v1.Seal
-	9,  // 6: grantlog.v1.DecisionMessage.decisions:type_name -> grantlog.v1.Decision
-	1,  // 7: grantlog.v1.Decision.kind:type_name -> grantlog.v1.DecisionKind
-	15, // 8: grantlog.v1.Decision.time:type_name -> google.protobuf.Timestamp
-	15, // 9: grantlog.v1.Decision.now:type_name -> google.protobuf.Timestamp
-	7,  // 10: grantlog.v1.Decision.seal:type_name -> grantlog.v1.Seal
-	0,  // 11: grantlog.v1.Decision.reason:type_name -> grantlog.v1.Reason
-	18, // 12: grantlog.v1.Decision.grants:type_name -> grantlog.v1.Grant
-	17, // 13: grantlog.v1.Decision.claims:type_name -> grantlog.v1.Claims
-	19, // 14: grantlog.v1.Decision.context:type_name -> google.protobuf.Struct
-	19, // 15: grantlog.v1.Decision.resource_attributes:type_name -> google.protobuf.Struct
-	19, // 16: grantlog.v1.Decision.action_attributes:type_name -> google.protobuf.Struct
-	10, // 17: grantlog.v1.Decision.listing:type_name -> grantlog.v1.Listing
-	11, // 18: grantlog.v1.Decision.refused:type_name -> grantlog.v1.RefusedCommand
-	2,  // 19: grantlog.v1.Listing.mode:type_name -> grantlog.v1.ListMode
-	16, // 20: grantlog.v1.RefusedCommand.changes:type_name -> grantlog.v1.Change
-	13, // 21: grantlog.v1.Explanation.paths:type_name -> grantlog.v1.AccessPath
-	14, // 22: grantlog.v1.Explanation.obstacles:type_name -> grantlog.v1.Obstacle
-	3,  // 23: grantlog.v1.AccessPath.basis:type_name -> grantlog.v1.Basis
-	18, // 24: grantlog.v1.AccessPath.grant:type_name -> grantlog.v1.Grant
-	20, // 25: grantlog.v1.AccessPath.origin:type_name -> grantlog.v1.Origin
-	4,  // 26: grantlog.v1.Obstacle.kind:type_name -> grantlog.v1.ObstacleKind
-	13, // 27: grantlog.v1.Obstacle.path:type_name -> grantlog.v1.AccessPath
-	28, // [28:28] is the sub-list for method output_type
-	28, // [28:28] is the sub-list for method input_type
-	28, // [28:28] is the sub-list for extension type_name
-	28, // [28:28] is the sub-list for extension extendee
-	0,  // [0:28] is the sub-list for field type_name
+	7,  // 0: grantlog.v1.EventMessage.events:type_name -> grantlog.v1.Event
+	16, // 1: grantlog.v1.EventMessage.fence:type_name -> google.protobuf.Timestamp
+	6,  // 2: grantlog.v1.EventMessage.refusals:type_name -> grantlog.v1.FinalRefusal
+	17, // 3: grantlog.v1.FinalRefusal.refusal:type_name -> grantlog.v1.Refusal
+	16, // 4: grantlog.v1.Event.time:type_name -> google.protobuf.Timestamp
+	18, // 5: grantlog.v1.Event.changes:type_name -> grantlog.v1.Change
+	19, // 6: grantlog.v1.Event.claims:type_name -> grantlog.v1.Claims
+	8,  // 7: grantlog.v1.Event.seal:type_name -> grantlog.v1.Seal
+	10, // 8: grantlog.v1.DecisionMessage.decisions:type_name -> grantlog.v1.Decision
+	1,  // 9: grantlog.v1.Decision.kind:type_name -> grantlog.v1.DecisionKind
+	16, // 10: grantlog.v1.Decision.time:type_name -> google.protobuf.Timestamp
+	16, // 11: grantlog.v1.Decision.now:type_name -> google.protobuf.Timestamp
+	8,  // 12: grantlog.v1.Decision.seal:type_name -> grantlog.v1.Seal
+	0,  // 13: grantlog.v1.Decision.reason:type_name -> grantlog.v1.Reason
+	20, // 14: grantlog.v1.Decision.grants:type_name -> grantlog.v1.Grant
+	19, // 15: grantlog.v1.Decision.claims:type_name -> grantlog.v1.Claims
+	21, // 16: grantlog.v1.Decision.context:type_name -> google.protobuf.Struct
+	21, // 17: grantlog.v1.Decision.resource_attributes:type_name -> google.protobuf.Struct
+	21, // 18: grantlog.v1.Decision.action_attributes:type_name -> google.protobuf.Struct
+	11, // 19: grantlog.v1.Decision.listing:type_name -> grantlog.v1.Listing
+	12, // 20: grantlog.v1.Decision.refused:type_name -> grantlog.v1.RefusedCommand
+	2,  // 21: grantlog.v1.Listing.mode:type_name -> grantlog.v1.ListMode
+	18, // 22: grantlog.v1.RefusedCommand.changes:type_name -> grantlog.v1.Change
+	14, // 23: grantlog.v1.Explanation.paths:type_name -> grantlog.v1.AccessPath
+	15, // 24: grantlog.v1.Explanation.obstacles:type_name -> grantlog.v1.Obstacle
+	3,  // 25: grantlog.v1.AccessPath.basis:type_name -> grantlog.v1.Basis
+	20, // 26: grantlog.v1.AccessPath.grant:type_name -> grantlog.v1.Grant
+	22, // 27: grantlog.v1.AccessPath.origin:type_name -> grantlog.v1.Origin
+	4,  // 28: grantlog.v1.Obstacle.kind:type_name -> grantlog.v1.ObstacleKind
+	14, // 29: grantlog.v1.Obstacle.path:type_name -> grantlog.v1.AccessPath
+	30, // [30:30] is the sub-list for method output_type
+	30, // [30:30] is the sub-list for method input_type
+	30, // [30:30] is the sub-list for extension type_name
+	30, // [30:30] is the sub-list for extension extendee
+	0,  // [0:30] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_log_proto_init() }
@@ -1601,17 +1681,18 @@ func file_grantlog_v1_log_proto_init() {
 		return
 	}
 	file_grantlog_v1_change_proto_init()
+	file_grantlog_v1_error_proto_init()
 	file_grantlog_v1_fact_proto_init()
 	file_grantlog_v1_state_proto_init()
-	file_grantlog_v1_log_proto_msgTypes[4].OneofWrappers = []any{}
-	file_grantlog_v1_log_proto_msgTypes[6].OneofWrappers = []any{}
+	file_grantlog_v1_log_proto_msgTypes[5].OneofWrappers = []any{}
+	file_grantlog_v1_log_proto_msgTypes[7].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_log_proto_rawDesc), len(file_grantlog_v1_log_proto_rawDesc)),
 			NumEnums:      5,
-			NumMessages:   10,
+			NumMessages:   11,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -188,7 +188,9 @@ type Tenant struct {
 	// The time of that revision.
 	Time *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=time,proto3" json:"time,omitempty"`
 	// Why the tenant is stopped, if it is.
-	Stopped       string `protobuf:"bytes,4,opt,name=stopped,proto3" json:"stopped,omitempty"`
+	Stopped string `protobuf:"bytes,4,opt,name=stopped,proto3" json:"stopped,omitempty"`
+	// How far the views have come. Only GetStatus sets it.
+	ViewsRevision int64 `protobuf:"varint,5,opt,name=views_revision,json=viewsRevision,proto3" json:"views_revision,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -249,6 +251,13 @@ func (x *Tenant) GetStopped() string {
 		return x.Stopped
 	}
 	return ""
+}
+
+func (x *Tenant) GetViewsRevision() int64 {
+	if x != nil {
+		return x.ViewsRevision
+	}
+	return 0
 }
 
 type ListTenantsResponse struct {
@@ -317,12 +326,13 @@ const file_grantlog_v1_tenant_proto_rawDesc = "" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1b\n" +
 	"\tpage_size\x18\x02 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x03 \x01(\tR\tpageToken\"\x82\x01\n" +
+	"page_token\x18\x03 \x01(\tR\tpageToken\"\xa9\x01\n" +
 	"\x06Tenant\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x1a\n" +
 	"\brevision\x18\x02 \x01(\x03R\brevision\x12.\n" +
 	"\x04time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x18\n" +
-	"\astopped\x18\x04 \x01(\tR\astopped\"l\n" +
+	"\astopped\x18\x04 \x01(\tR\astopped\x12%\n" +
+	"\x0eviews_revision\x18\x05 \x01(\x03R\rviewsRevision\"l\n" +
 	"\x13ListTenantsResponse\x12-\n" +
 	"\atenants\x18\x01 \x03(\v2\x13.grantlog.v1.TenantR\atenants\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken2\xb6\x01\n" +

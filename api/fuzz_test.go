@@ -1,0 +1,61 @@
+package api
+
+import (
+	"errors"
+	"net/http"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/grantlog/grantlog/domain"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func FuzzOnlyAPageTokenThatWasGivenIsTaken(f *testing.F) {
+	open := func(token string) (*pager, error) {
+		return newPager(&pb.ListResourcesRequest{Tenant: "a", PageToken: token}, "user:a", 1, func() ([]byte, error) { return []byte("key"), nil })
+	}
+	first, _ := open("")
+	given, _ := first.token([]string{"after"})
+	for _, seed := range []string{given, given[1:], given[:43], given + "A", "="} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, token string) {
+		p, err := open(token)
+		if token == "" || (token != given && errors.Is(err, domain.ErrInvalid)) {
+			return
+		}
+		if err != nil || p.Revision != 0 || !slices.Equal(p.After, []string{"after"}) {
+			t.Errorf("got %+v, %v", p, err)
+		}
+	})
+}
+
+func FuzzAResumeTokenKeepsItsPlace(f *testing.F) {
+	given, _ := watchPlace{From: instant{1, 1}, To: instant{2, 2}, After: []string{"a", "b", "c"}}.message(nil)
+	backwards, _ := watchPlace{From: instant{2, 2}, To: instant{1, 1}}.message(nil)
+	for _, seed := range []string{given.GetResumeToken(), backwards.GetResumeToken(), "e30", "bnVsbA", "="} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, token string) {
+		place, ok := readWatchPlace(token)
+		if !ok {
+			return
+		}
+		written, _ := place.message(nil)
+		if again, ok := readWatchPlace(written.GetResumeToken()); !ok || again.From != place.From || again.To != place.To || place.From.Revision < 0 {
+			t.Errorf("%+v became %+v", place, again)
+		}
+	})
+}
+
+func FuzzACredentialComesFromABearerHeaderOnly(f *testing.F) {
+	for _, seed := range []string{"Bearer a", "bearer  a ", "Basic a", "Bearera", "Bearer", ""} {
+		f.Add(seed)
+	}
+	f.Fuzz(func(t *testing.T, value string) {
+		if got := bearer(http.Header{"Authorization": {value}}); got != "" && (!strings.EqualFold(strings.Fields(value)[0], "bearer") || !strings.Contains(value, got)) {
+			t.Errorf("%q gave %q", value, got)
+		}
+	})
+}

@@ -1,0 +1,85 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"io"
+	"io/fs"
+	"log/slog"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/backup"
+	"github.com/grantlog/grantlog/internal/durable"
+	"github.com/grantlog/grantlog/internal/node"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) backupCommand() *cobra.Command {
+	var path string
+	cmd := &cobra.Command{
+		Use:     "backup",
+		Short:   "Copy both logs and the signing key of a running server to a file",
+		Example: "  grantlog backup --out grantlog.backup",
+	}
+	cmd.Flags().StringVar(&path, "out", "", "the `PATH` of a new file")
+	return clientCommand(cmd, func(ctx context.Context, s session, _ []string) error {
+		if _, err := os.Lstat(path); path == "" || !errors.Is(err, fs.ErrNotExist) {
+			return errors.New("--out must name a file that does not exist yet")
+		}
+		ctx, stop := untilSignal(ctx)
+		defer stop()
+		var summary backup.Summary
+		err := durable.Replace(path, func(file *os.File) (err error) {
+			received, pipe := io.Pipe()
+			defer received.Close()
+			go func() {
+				pipe.CloseWithError(receive(ctx, s.Operator.Backup, new(pb.BackupRequest), func(m *pb.BackupResponse) error {
+					_, err := pipe.Write(m.GetData())
+					return err
+				}))
+			}()
+			summary, err = backup.Read(io.TeeReader(received, file), func(events.Message) error { return nil })
+			return err
+		})
+		if err != nil {
+			return fmt.Errorf("no backup was made: %w", err)
+		}
+		return c.printBackup(summary, "Wrote %s to %s. It holds the signing key, so keep it as you would a secret.", path)
+	})
+}
+
+func (c *cli) printBackup(summary backup.Summary, format, place string) error {
+	if c.json {
+		return c.out.json(summary)
+	}
+	c.out.line(format, phrases(count(summary.Tenants, "tenant"), count(int(summary.Events), "event"))+" and "+count(int(summary.Decisions), "decision"), place)
+	return nil
+}
+
+func (c *cli) restoreCommand() *cobra.Command {
+	var config node.Config
+	cmd := &cobra.Command{
+		Use:   "restore PATH",
+		Short: "Copy a backup into a new data folder, or into a NATS server that has no log",
+		Example: `  grantlog restore --data /var/lib/grantlog grantlog.backup
+  grantlog restore --data /var/lib/grantlog --nats nats://localhost:4222 grantlog.backup`,
+		Args: argsAsInUse,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			ctx, stop := untilSignal(cmd.Context())
+			defer stop()
+			config.Logger = c.logger(slog.LevelWarn)
+			summary, err := node.Restore(ctx, config, args[0])
+			if err != nil {
+				return err
+			}
+			return c.printBackup(summary, "Restored %s. Now run grantlog serve --data %s.\n"+
+				"The operator's key is the one of the backup's time; if it is lost, run grantlog key reset-operator.", shellQuote(config.DataDir))
+		},
+	}
+	logFlags(cmd.Flags(), &config)
+	return cmd
+}

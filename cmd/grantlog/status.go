@@ -1,0 +1,106 @@
+package main
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/internal/watch"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (c *cli) statusCommand() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "status",
+		Short:   "Show each tenant's revision, the projectors' lag, and anything that is stopped",
+		Long:    "Show each tenant's revision, the projectors' lag, and anything that is stopped.\n\nThe exit code is 0 if all is well, 1 if not, and 2 if the node does not answer.",
+		Example: "  grantlog status",
+	}
+	return clientCommand(cmd, func(ctx context.Context, s session, _ []string) error {
+		status, err := s.Operator.GetStatus(ctx, new(pb.GetStatusRequest))
+		if err == nil {
+			err = c.printStatus(status)
+		}
+		if err == nil && len(status.GetFaults()) > 0 {
+			return errNo
+		}
+		return err
+	})
+}
+
+func (c *cli) printStatus(status *pb.GetStatusResponse) error {
+	if c.json {
+		return c.out.json(status)
+	}
+	tenants, projectors := newTable("TENANT", "REVISION", "IN THE VIEWS", "CHANGED"), newTable("PROJECTOR", "RUNS", "BEHIND", "LAST CURRENT")
+	for _, t := range status.GetTenants() {
+		tenants.add(t.GetName(), fmt.Sprint(t.GetRevision()), fmt.Sprint(t.GetViewsRevision()), localTime(t.GetTime()))
+	}
+	for _, p := range status.GetProjectors() {
+		where := ifSet(p.GetHere(), "here") + ifSet(p.GetRunning() && !p.GetHere(), "on another node") + ifSet(!p.GetRunning(), "nowhere")
+		projectors.add(p.GetName(), where, count(max(0, int(p.GetEnd())-int(p.GetSequence())), "message"), localTime(p.GetCurrentAt()))
+	}
+	for _, t := range []*table{tenants, projectors} {
+		if len(t.rows) > 0 {
+			c.out.table(t)
+			c.out.line("")
+		}
+	}
+	c.out.line("The log has %s. Over NATS, %s waiting and %d unreadable.", count(int(status.GetReplicas()), "replica"),
+		count(int(status.GetWaitingCommands()), "command"), status.GetPoison())
+	for _, fault := range status.GetFaults() {
+		c.out.line("FAULT: %s", fault)
+	}
+	return nil
+}
+
+func (c *cli) viewsCommand() *cobra.Command {
+	rebuild := &cobra.Command{
+		Use:     "rebuild",
+		Short:   "Empty the views and the audit index, and wait until they are filled again from the logs",
+		Long:    "Empty the views and the audit index, and wait until they are filled again from the logs.\n\nChecks and commands go on meanwhile. Lists are unavailable, and grantlog.allowed is empty.",
+		Example: "  grantlog views rebuild",
+	}
+	return parentCommand(&cobra.Command{Use: "views", Short: "Look after the views in Postgres", Example: rebuild.Example},
+		clientCommand(rebuild, func(ctx context.Context, s session, _ []string) error {
+			if _, err := s.Operator.RebuildViews(ctx, new(pb.RebuildViewsRequest)); err != nil {
+				return err
+			}
+			status, err := c.awaitProjectors(ctx, s)
+			if err != nil {
+				return fmt.Errorf("the rebuild goes on, but cannot be followed: %w", err)
+			}
+			c.notes.line("The views are rebuilt.")
+			return c.printStatus(status)
+		}))
+}
+
+func (c *cli) awaitProjectors(ctx context.Context, s session) (*pb.GetStatusResponse, error) {
+	const patience = 15 * time.Second
+	update, end := c.progress("rebuilding, in messages")
+	defer end()
+	for running := time.Now(); watch.Sleep(ctx, 100*time.Millisecond); {
+		status, err := s.Operator.GetStatus(ctx, new(pb.GetStatusRequest))
+		if err != nil {
+			return nil, err
+		}
+		var done, total uint64
+		for _, p := range status.GetProjectors() {
+			if done, total = done+p.GetSequence(), total+p.GetEnd(); p.GetRunning() {
+				running = time.Now()
+			}
+		}
+		update(int64(done), int64(total))
+		if len(status.GetProjectors()) > 0 && !slices.ContainsFunc(status.GetProjectors(), func(p *pb.ProjectorStatus) bool { return p.GetCurrentAt() == nil }) {
+			return status, nil
+		}
+		if time.Since(running) > patience {
+			return nil, errors.New("no node is running the projectors; see grantlog status")
+		}
+	}
+	return nil, ctx.Err()
+}

@@ -1,0 +1,26 @@
+package commands
+
+import (
+	"errors"
+	"testing"
+
+	"github.com/grantlog/grantlog/events"
+)
+
+func FuzzALetterActsAsItsSubjectOrIsUnreadable(f *testing.F) {
+	for _, seed := range []string{
+		`{"tenant": "other", "commandId": "a", "changes": [{"putPrincipal": {"id": "user:a"}}]}`, "\ufeff {}", `{"chnages": []}`, "\x0a\x05other", "plain text", "",
+	} {
+		f.Add("acme.hr", []byte(seed))
+	}
+	f.Add("_system.hr", []byte("{}"))
+	f.Fuzz(func(t *testing.T, sender string, data []byte) {
+		l := readLetter(&events.Letter{Sender: sender, ID: "id", Data: data})
+		if errors.Is(l.unreadable, errUnreadable) {
+			return
+		}
+		if r := l.request; r.Tenant == "_system" || r.ID == "" || r.Tenant+"."+r.Caller.Principal[len("service:"):] != sender || r.Caller.Operator {
+			t.Errorf("%q sent %+v", sender, r)
+		}
+	})
+}

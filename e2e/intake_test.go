@@ -1,0 +1,175 @@
+package e2e
+
+import (
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"syscall"
+	"testing"
+	"time"
+
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/node"
+	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/testnats"
+	ts "github.com/grantlog/grantlog/internal/testserver"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const serviceIsWriter = `[grant: {principal: service:hr, role: grantlog.writer, resource: /}]`
+
+func readResult(t *testing.T, data []byte) *pb.CommandResult {
+	result := new(pb.CommandResult)
+	if protojson.Unmarshal(data, result) != nil {
+		ts.Must(t, proto.Unmarshal(data, result))
+	}
+	return result
+}
+
+// sendLetter publishes a command as service:hr, and returns its result.
+func sendLetter(t *testing.T, nc *nats.Conn, tenant, json string) *pb.CommandResult {
+	t.Helper()
+	results := get(nc.SubscribeSync(events.ResultPrefix + tenant + ".hr"))(t)
+	defer func() { ts.Must(t, results.Unsubscribe()) }()
+	ack := get(get(jetstream.New(nc))(t).Publish(ctx, events.CommandPrefix+tenant+".hr", []byte(json)))(t)
+	for {
+		if result := readResult(t, get(results.NextMsg(time.Minute))(t).Data); result.GetSequence() == ack.Sequence {
+			return result
+		}
+	}
+}
+
+func TestTenThousandPublishedCommandsApplyOnceEachAndInOrder(t *testing.T) {
+	const total = 10_000
+	nc, data := testnats.Start(t), []string{t.TempDir(), t.TempDir()}
+	flags := []string{"--nats", nc.ConnectedUrl(), "--postgres", ts.Database(t)}
+	first := ts.Serve(t, data[0], flags...)
+	n := first.NewTenant("")
+	start := n.Apply(serviceIsWriter).GetRevision()
+	second := ts.Serve(t, data[1], flags...)
+	n = ts.Tenant{Endpoint: ts.Dial(t, second.URL, n.Key), Name: n.Name}
+
+	js, letters, unreadable := get(jetstream.New(nc))(t), 0, 0
+	publish := func(data []byte) { get(js.PublishAsync(events.CommandPrefix+n.Name+".hr", data))(t) }
+	command := func(i int) {
+		req := &pb.ApplyRequest{Reason: fmt.Sprint(i), Changes: []*pb.Change{{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: "user:a", Disabled: new(i%2 == 0)}}}}}
+		if i%3 > 0 {
+			req.CommandId = fmt.Sprint("c", i)
+		}
+		if letters++; letters%2 == 0 {
+			publish(get(protojson.Marshal(req))(t))
+		} else {
+			publish(get(proto.Marshal(req))(t))
+		}
+	}
+	for i := range total {
+		if command(i); i%30 == 29 {
+			command(i)
+			command(i - 27)
+		}
+		if i%500 == 0 {
+			publish([]byte([]string{"{not json", `{"chnages": []}`, "plain text", ""}[unreadable%4]))
+			unreadable++
+		}
+	}
+	<-js.PublishAsyncComplete()
+	ts.Eventually(t, func() error {
+		revision := get(n.Tenants.ListTenants(ctx, new(pb.ListTenantsRequest)))(t).GetTenants()[0].GetRevision()
+		return unless(revision > total/10, "the tenant is at revision %d", revision)
+	})
+	_ = first.End(syscall.SIGKILL) // It reports the kill.
+	if get(n.Operator.GetStatus(ctx, new(pb.GetStatusRequest)))(t).GetWaitingCommands() == 0 {
+		t.Fatal("the kill came too late to test anything")
+	}
+	ts.Serve(t, data[0], flags...)
+	ts.Eventually(t, func() error {
+		status := get(n.Operator.GetStatus(ctx, new(pb.GetStatusRequest)))(t)
+		return unless(status.GetWaitingCommands() == 0, "%d commands are waiting", status.GetWaitingCommands())
+	})
+
+	n.Revision()
+	want := make([]string, total)
+	for i := range want {
+		want[i] = fmt.Sprint("service:hr ", i)
+	}
+	same(t, "events", each(n.Events("fromRevision: %d", start+1), func(e *pb.Event) string { return e.GetCaller() + " " + e.GetReason() }), want)
+	results := get(get(js.OrderedConsumer(ctx, events.ResultStream, jetstream.OrderedConsumerConfig{}))(t).Messages())(t)
+	defer results.Stop()
+	for last := uint64(0); letters > 0; letters-- {
+		result := readResult(t, get(results.Next(jetstream.NextMaxWait(time.Minute)))(t).Data())
+		if result.GetSequence() <= last || result.GetApplied() == nil {
+			t.Fatalf("after the result of %d came %v", last, result)
+		}
+		last = result.GetSequence()
+	}
+	poison := get(pages.All(ctx, n.Operator.ListPoison, &pb.ListPoisonRequest{Tenant: n.Name}))(t).GetMessages()
+	listed := string(get(ts.Binary(t, "poison", "list", "--server", n.URL, "--key", n.Key).Output())(t))
+	if len(poison) != unreadable || !strings.Contains(listed, `unknown field "chnages"`) || !strings.Contains(listed, "plain text") {
+		t.Errorf("%d of %d unreadable messages are listed:\n%s", len(poison), unreadable, listed)
+	}
+}
+
+func TestARefusalOverNATSIsAResultAndIsFinal(t *testing.T) {
+	nc := testnats.Start(t)
+	server := ts.Start(t, func(c *node.Config) { c.NATS, c.SnapshotAfter = nc.ConnectedUrl(), 1 })
+	n := server.NewTenant("")
+	const command = `{"commandId": %q, "tenant": %q, "changes": [{"putPrincipal": {"id": "user:a"}}]}`
+	cause := func(tenant, id, named string) string {
+		return sendLetter(t, nc, tenant, fmt.Sprintf(command, id, named)).GetRefused().GetCause()
+	}
+	got := []string{cause(n.Name, "early", "")}
+	n.Apply(serviceIsWriter)
+	for range 2 {
+		got = append(got, cause(n.Name, "early", ""))
+		server.Restart()
+	}
+	same(t, "causes", append(got, cause(n.Name, "early", ""), cause(n.Name, "new", "another"), cause("absent", "new", ""), cause(n.Name, "new", n.Name)),
+		[]string{"MISSING_RIGHT", "MISSING_RIGHT", "MISSING_RIGHT", "MISSING_RIGHT", "WRONG_TENANT", "UNKNOWN_TENANT", ""})
+	if len(n.With(n.Key).Decisions("caller: service:hr")) != 5 {
+		t.Error("not every refusal was recorded")
+	}
+}
+
+func TestTheEmbeddedPortLetsAServiceSendAsItselfOnly(t *testing.T) {
+	server := ts.Start(t, func(c *node.Config) { c.NATSListen, c.NATSServices = ts.AnyPort, []string{"acme.hr", "acme.other"} })
+	n := ts.Tenant{Endpoint: server.Endpoint, Name: "acme"}
+	get(n.Tenants.CreateTenant(ctx, &pb.CreateTenantRequest{Tenant: n.Name}))(t)
+	n.Apply(serviceIsWriter)
+	url := server.Node.NATSURL()
+	password := func(sender string) string {
+		return strings.TrimSpace(string(get(os.ReadFile(filepath.Join(server.Config.DataDir, node.ServicesDir, sender)))(t)))
+	}
+	example := exec.Command("go", "run", "../examples/service", url, "acme.hr", "user:ada", "group:paying")
+	example.Env = append(os.Environ(), "NATS_PASSWORD="+password("acme.hr"))
+	if out, err := example.CombinedOutput(); err != nil || string(out) != "applied as revision 3\n" {
+		t.Errorf("the example: %v: %s", err, out)
+	}
+
+	for _, login := range [][2]string{{"", ""}, {"acme.hr", password("acme.other")}, {"logs", ""}} {
+		if _, err := nats.Connect(url, nats.UserInfo(login[0], login[1])); err == nil {
+			t.Errorf("%q got in", login[0])
+		}
+	}
+	violations := make(chan error, 10)
+	nc := get(nats.Connect(url, nats.UserInfo("acme.other", password("acme.other")), nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) { violations <- err })))(t)
+	defer nc.Close()
+	for _, subject := range []string{events.CommandPrefix + "acme.hr", events.EventPrefix + "acme", "$JS.API.STREAM.DELETE." + events.CommandStream} {
+		ts.Must(t, nc.Publish(subject, []byte("{}")))
+		if err := <-violations; !strings.Contains(err.Error(), "Permissions Violation") {
+			t.Errorf("%s: got %v", subject, err)
+		}
+	}
+	// Its acknowledgement goes to the subject that it names, which must not be the log's.
+	ts.Must(t, nc.PublishRequest(events.CommandPrefix+"acme.other", events.EventPrefix+"acme", []byte("x")))
+	ts.Eventually(t, func() error {
+		return unless(get(n.Operator.GetStatus(ctx, new(pb.GetStatusRequest)))(t).GetPoison() == 1, "the message was not read")
+	})
+	n.Apply("[%s]", viewer)
+}

@@ -39,7 +39,7 @@ func (p *Processor) RunIntake(ctx context.Context, inbox *events.Inbox, logger *
 		OnRetryHook: func(attempt int, _ time.Duration) { logger.Debug("trying some commands again", "attempt", attempt) },
 	}
 	router.AddMiddleware(handoff.NoteCause, retry.Middleware, poison, middleware.Recoverer)
-	letters := &letterSubscriber{inbox: inbox, logger: logger}
+	letters := &letterSubscriber{inbox: inbox, writable: p.live.Writable, logger: logger}
 	router.AddConsumerHandler("commands", events.CommandStream, letters, func(msg *message.Message) error {
 		return p.answerLetters(msg.Context(), inbox, lettersOf(msg))
 	})
@@ -50,9 +50,9 @@ func (p *Processor) answerLetters(ctx context.Context, inbox *events.Inbox, lett
 	if letters[0].unreadable != nil {
 		return letters[0].unreadable
 	}
-	jobs, raw, results := make([]*job, len(letters)), make([]*events.Letter, len(letters)), make([][]byte, len(letters))
+	jobs, results := make([]*job, len(letters)), make([]events.Result, len(letters))
 	for i, l := range letters {
-		jobs[i], raw[i] = p.newJob(ctx, l.request), l.Letter
+		jobs[i] = p.newJob(ctx, l.request)
 		jobs[i].err = cmp.Or(l.misaddressed(), jobs[i].err)
 	}
 	if err := p.applyAll(ctx, letters[0].request.Tenant, jobs...); err != nil {
@@ -63,7 +63,7 @@ func (p *Processor) answerLetters(ctx context.Context, inbox *events.Inbox, lett
 			return err
 		}
 	}
-	return inbox.Answer(ctx, raw, results)
+	return inbox.Answer(ctx, results)
 }
 
 type poisonPublisher struct{ inbox *events.Inbox }

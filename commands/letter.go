@@ -59,17 +59,19 @@ func (l *letter) misaddressed() error {
 }
 
 // result returns the answer to a job, or the fault that is to be retried.
-func (l *letter) result(j *job) ([]byte, error) {
+func (l *letter) result(j *job) (events.Result, error) {
 	result := &pb.CommandResult{CommandId: ifValid(l.message.GetCommandId()), Sequence: l.Sequence}
 	if refusal := domain.Final(j.err); refusal != nil {
 		result.Outcome = &pb.CommandResult_Refused{Refused: refusal.Proto()}
 	} else if j.err != nil {
-		return nil, j.err
+		return events.Result{}, j.err
 	} else {
 		result.Outcome = &pb.CommandResult_Applied{Applied: j.result.Response()}
 	}
+	marshal := proto.Marshal
 	if l.json {
-		return protojson.Marshal(result)
+		marshal = protojson.Marshal
 	}
-	return proto.Marshal(result)
+	data, err := marshal(result)
+	return events.Result{To: l.Letter, Applied: j.err == nil, Data: data}, err
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
@@ -27,9 +28,13 @@ const (
 // A letterSubscriber is a Watermill subscriber that emits some of one sender's letters per message, and that sender's
 // next only once those are acknowledged. Senders do not wait for each other.
 type letterSubscriber struct {
-	inbox  *events.Inbox
-	logger *slog.Logger
+	inbox *events.Inbox
+	// writable fails while this node cannot apply commands, and so should leave them to another.
+	writable func(context.Context) error
+	logger   *slog.Logger
 
+	// lease is 0 unless this node holds it.
+	lease   atomic.Uint64
 	running sync.WaitGroup
 	// busy holds the senders that are being read, and reported the last fault of each.
 	busy, reported sync.Map
@@ -46,7 +51,6 @@ func (s *letterSubscriber) Subscribe(ctx context.Context, _ string) (<-chan *mes
 	s.running.Go(func() {
 		var (
 			readers sync.WaitGroup
-			lease   uint64
 			renewed time.Time
 		)
 		defer close(out)
@@ -55,14 +59,13 @@ func (s *letterSubscriber) Subscribe(ctx context.Context, _ string) (<-chan *mes
 		for watch.Sleep(ctx, hintPace) {
 			hint := hinted.Changed()
 			if time.Since(renewed) >= lookEvery {
-				// Without the lease another node is reading, or NATS cannot be reached, which is reported elsewhere.
-				lease, _ = s.inbox.Lease(ctx, lease)
+				s.renew(ctx)
 				renewed = time.Now()
 			}
-			for _, sender := range s.idleSenders(ctx, lease) {
+			for _, sender := range s.idleSenders(ctx) {
 				readers.Go(func() {
 					defer s.busy.Delete(sender)
-					for s.turn(ctx, sender, slots, out) {
+					for s.lease.Load() != 0 && s.turn(ctx, sender, slots, out) {
 					}
 				})
 			}
@@ -76,9 +79,18 @@ func (s *letterSubscriber) Subscribe(ctx context.Context, _ string) (<-chan *mes
 	return out, nil
 }
 
+func (s *letterSubscriber) renew(ctx context.Context) {
+	var lease uint64
+	if s.writable(ctx) == nil {
+		// Without the lease another node is reading, or NATS cannot be reached, which is reported elsewhere.
+		lease, _ = s.inbox.Lease(ctx, s.lease.Load())
+	}
+	s.lease.Store(lease)
+}
+
 // idleSenders marks as busy, and returns, those that have letters waiting and no reader.
-func (s *letterSubscriber) idleSenders(ctx context.Context, lease uint64) (idle []string) {
-	if lease == 0 {
+func (s *letterSubscriber) idleSenders(ctx context.Context) (idle []string) {
+	if s.lease.Load() == 0 {
 		return nil
 	}
 	senders, _ := s.inbox.Senders(ctx) // The next look tries again.

@@ -73,8 +73,13 @@ func (p *Processor) await(ctx context.Context, tenant string, jobs ...*job) erro
 		entry, _ = p.queues.LoadOrStore(tenant, new(queue))
 	}
 	q := entry.(*queue)
+	limit := maxQueued
+	if req := jobs[0].req; req != nil && req.final {
+		// Published commands can wait in their stream, and must leave room for a caller's revocation.
+		limit /= 2
+	}
 	q.mu.Lock()
-	if len(q.jobs)+len(jobs) > maxQueued {
+	if len(q.jobs)+len(jobs) > limit {
 		q.mu.Unlock()
 		return domain.ErrUnavailable.Because("OVERLOADED", "too many commands are waiting for the tenant %s; try again shortly", tenant)
 	}

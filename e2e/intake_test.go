@@ -137,6 +137,40 @@ func TestARefusalOverNATSIsAResultAndIsFinal(t *testing.T) {
 	}
 }
 
+func TestASubjectWithAWildcardTakesNoOtherServicesCommands(t *testing.T) {
+	nc := testnats.Start(t)
+	server := ts.Start(t, func(c *node.Config) { c.NATS = nc.ConnectedUrl() })
+	n := server.NewTenant("")
+	start := n.Apply(serviceIsWriter).GetRevision()
+	server.Stop()
+	const command = `{"changes": [{"putPrincipal": {"id": "user:a"}}]}`
+	for _, sender := range []string{"*.*", n.Name + ".*", n.Name + ".>", n.Name + ".hr"} {
+		get(get(jetstream.New(nc))(t).Publish(ctx, events.CommandPrefix+sender, []byte(command)))(t)
+	}
+	server.Restart()
+	sendLetter(t, nc, n.Name, command)
+	if n = n.With(n.Key); n.Revision() != start+2 || len(n.Decisions("")) > 0 {
+		t.Errorf("the tenant is at revision %d, with the refusals %v", n.Revision(), n.Decisions(""))
+	}
+}
+
+func TestANodeThatCannotWriteLeavesPublishedCommandsToAnother(t *testing.T) {
+	store, database := ts.StartNATS(t, "nats", "jetstream {}"), ts.Database(t)
+	proxy, url := ts.NewProxy(t, store.Address), "nats://"+store.Address
+	first := ts.Serve(t, t.TempDir(), "--nats", "nats://"+proxy.Address, "--intake-nats", url, "--postgres", database)
+	n, nc := first.NewTenant(""), get(nats.Connect(url))(t)
+	defer nc.Close()
+	n.Apply(serviceIsWriter)
+	const command = `{"changes": [{"putPrincipal": {"id": "user:a"}}]}`
+	sendLetter(t, nc, n.Name, command)
+	ts.Serve(t, t.TempDir(), "--nats", url, "--postgres", database)
+	proxy.Cut(true)
+	defer proxy.Cut(false)
+	if result := sendLetter(t, nc, n.Name, command); result.GetApplied() == nil {
+		t.Error(result)
+	}
+}
+
 func TestTheEmbeddedPortLetsAServiceSendAsItselfOnly(t *testing.T) {
 	server := ts.Start(t, func(c *node.Config) { c.NATSListen, c.NATSServices = ts.AnyPort, []string{"acme.hr", "acme.other"} })
 	n := ts.Tenant{Endpoint: server.Endpoint, Name: "acme"}

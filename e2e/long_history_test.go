@@ -5,6 +5,7 @@ import (
 	"math/rand/v2"
 	"os"
 	"os/exec"
+	"path/filepath"
 	"slices"
 	"strings"
 	"sync"
@@ -12,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/grantlog/grantlog/internal/node"
 	ts "github.com/grantlog/grantlog/internal/testserver"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -122,6 +124,32 @@ func BenchmarkLongHistory(b *testing.B) {
 				peak := peakMiB(b, cmd)
 				b.ReportMetric(time.Since(start).Seconds(), "s/"+args[0])
 				b.ReportMetric(peak, "MiB/"+args[0])
+			}
+		})
+	}
+}
+
+// BenchmarkRestart times a start after a long history of changes to 10,000 grants, with and without the snapshot.
+func BenchmarkRestart(b *testing.B) {
+	for _, total := range []int{100_000, 1_000_000} {
+		b.Run(fmt.Sprint(total), func(b *testing.B) {
+			server := ts.Start(b)
+			n := server.NewTenant("")
+			n.Apply("[%s]", viewer)
+			changes := make([]*pb.Change, total)
+			for i := range changes {
+				changes[i] = &pb.Change{Kind: &pb.Change_Grant{Grant: &pb.Grant{
+					Principal: fmt.Sprint("user:", i%10_000), Role: "viewer", Resource: fmt.Sprint("/docs/", i%10_000), ThisOnly: i/10_000%2 == 0,
+				}}}
+			}
+			n.Load(changes)
+			n.Revision()
+			for b.Loop() {
+				server.Stop()
+				b.ReportMetric(medianMillis(1, server.Restart), "ms-from-snapshot")
+				server.Stop()
+				ts.Must(b, os.Remove(filepath.Join(server.Config.DataDir, node.SnapshotFile)))
+				b.ReportMetric(medianMillis(1, server.Restart), "ms-from-log")
 			}
 		})
 	}

@@ -112,6 +112,12 @@ func TestABackupUnderLoadRestoresAndTheViewsAheadOfItAreRebuilt(t *testing.T) {
 		same(t, "signing keys", get(export.Keys(restored.Dir))(t), get(export.Keys(pin.Dir))(t))
 	}
 
+	other := t.TempDir()
+	ts.Must(t, os.WriteFile(filepath.Join(other, node.SignerFile), []byte("another key"), 0o600))
+	if _, err := node.Restore(ctx, node.Config{DataDir: other}, file); !strings.Contains(fmt.Sprint(err), "another signing key") {
+		t.Errorf("a restore over a signing key gave %v", err)
+	}
+
 	whole := get(os.ReadFile(file))(t)
 	for _, damaged := range [][]byte{nil, whole[:len(whole)/2], whole[:len(whole)-1], append(slices.Clone(whole[:len(whole)-5]), 0, 0, 0, 0, 0)} {
 		ts.Must(t, os.WriteFile(file, damaged, 0o600))

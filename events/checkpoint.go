@@ -93,7 +93,12 @@ func OpenCheckpoint(signed string, publicKeys []string) (*Checkpoint, error) {
 		}
 		verifiers = append(verifiers, verifier)
 	}
-	opened, err := note.Open([]byte(strings.TrimSpace(signed)+"\n"), note.VerifierList(verifiers...))
+	// A copy from a mail or a ticket may have gained padding.
+	var text []byte
+	for line := range strings.Lines(strings.TrimSpace(signed)) {
+		text = append(append(text, strings.TrimSpace(line)...), '\n')
+	}
+	opened, err := note.Open(text, note.VerifierList(verifiers...))
 	if _, unknown := errors.AsType[*note.UnverifiedNoteError](err); unknown {
 		return nil, errors.New("the checkpoint is signed by none of the public keys")
 	} else if err != nil {

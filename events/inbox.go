@@ -45,8 +45,10 @@ const (
 // be only so many. Each sender's messages are read by subject, and removed once they are answered.
 type Inbox struct {
 	commands, results, poison *Stream
-	leases                    jetstream.KeyValue
-	replicas                  int
+	// logs is the account of the logs, where no service can write to the lease.
+	logs     jetstream.JetStream
+	leases   jetstream.KeyValue
+	replicas int
 }
 
 // Letter is a message of the command stream.
@@ -59,13 +61,13 @@ type Letter struct {
 	Data []byte
 }
 
-// OpenInbox creates the streams if they are missing.
-func OpenInbox(ctx context.Context, nc *nats.Conn, replicas int) (*Inbox, error) {
+// OpenInbox creates the streams, in nc's account, if they are missing.
+func (l *Log) OpenInbox(ctx context.Context, nc *nats.Conn, replicas int) (*Inbox, error) {
 	js, err := jetstream.New(nc, jetstream.WithPublishAsyncTimeout(recordTimeout))
 	if err != nil {
 		return nil, fmt.Errorf("opening JetStream: %w", err)
 	}
-	in := &Inbox{replicas: replicas}
+	in := &Inbox{logs: l.Events.js, replicas: replicas}
 	for _, s := range []struct {
 		into         **Stream
 		name, prefix string
@@ -87,7 +89,10 @@ func (in *Inbox) Lease(ctx context.Context, held uint64) (_ uint64, err error) {
 	defer cancel()
 	if in.leases == nil {
 		config := jetstream.KeyValueConfig{Bucket: LeaseBucket, TTL: LeaseTime, Storage: jetstream.MemoryStorage, Replicas: in.replicas}
-		if in.leases, err = in.commands.js.CreateOrUpdateKeyValue(ctx, config); err != nil {
+		if in.leases, err = in.logs.KeyValue(ctx, LeaseBucket); errors.Is(err, jetstream.ErrBucketNotFound) {
+			in.leases, err = in.logs.CreateKeyValue(ctx, config)
+		}
+		if err != nil {
 			return 0, err
 		}
 	}
@@ -117,9 +122,12 @@ func (in *Inbox) Senders(ctx context.Context) ([]string, error) {
 	if err != nil {
 		return nil, err
 	}
-	senders := slices.Sorted(maps.Keys(info.State.Subjects))
-	for i := range senders {
-		senders[i] = strings.TrimPrefix(senders[i], CommandPrefix)
+	var senders []string
+	for _, subject := range slices.Sorted(maps.Keys(info.State.Subjects)) {
+		// NATS stores a message whose subject has a wildcard. Reading or purging by it would take other senders'.
+		if !slices.ContainsFunc(strings.Split(subject, "."), func(token string) bool { return token == "*" || token == ">" }) {
+			senders = append(senders, strings.TrimPrefix(subject, CommandPrefix))
+		}
 	}
 	return senders, nil
 }
@@ -153,14 +161,21 @@ func (in *Inbox) Remove(ctx context.Context, l *Letter) error {
 	return in.commands.stream.Purge(ctx, jetstream.WithPurgeSubject(CommandPrefix+l.Sender), jetstream.WithPurgeSequence(l.Sequence+1))
 }
 
-// Answer stores a result for each of some letters, in order.
-func (in *Inbox) Answer(ctx context.Context, letters []*Letter, results [][]byte) error {
+// Result is the answer to a letter.
+type Result struct {
+	To      *Letter
+	Applied bool
+	Data    []byte
+}
+
+// Answer stores results, in order. NATS drops one that repeats a recent one's letter and outcome.
+func (in *Inbox) Answer(ctx context.Context, results []Result) error {
 	ctx, cancel := context.WithTimeout(ctx, recordTimeout)
 	defer cancel()
-	acks := make([]jetstream.PubAckFuture, len(letters))
-	for i, l := range letters {
+	acks := make([]jetstream.PubAckFuture, len(results))
+	for i, r := range results {
 		var err error
-		if acks[i], err = in.results.js.PublishAsync(ResultPrefix+l.Sender, results[i], jetstream.WithMsgID(l.ID)); err != nil {
+		if acks[i], err = in.results.js.PublishAsync(ResultPrefix+r.To.Sender, r.Data, jetstream.WithMsgID(fmt.Sprintf("%s-%t", r.To.ID, r.Applied))); err != nil {
 			return err
 		}
 	}

@@ -218,8 +218,13 @@ func (s *Stream) read(ctx context.Context, filter string, after uint64, each fun
 		switch {
 		case errors.Is(failed, ErrEnough):
 			return nil
-		case failed != nil || err == nil:
+		case failed != nil || after >= last.Sequence:
 			return failed
+		case err == nil:
+			// The consumer had no more. It may be on a replica that is behind, so only the leader can say so.
+			var now Message
+			now, err = s.lastOf(ctx, filter)
+			last.Sequence = min(last.Sequence, now.Sequence)
 		case after > start && ctx.Err() == nil:
 			// The server drops a consumer whose reader is slow, so go on with another.
 			err = nil
@@ -263,7 +268,8 @@ func (s *Stream) consume(ctx context.Context, filter string, after uint64, each 
 		if meta.Sequence.Consumer != delivered {
 			return fmt.Errorf("reading %s: a delivery was lost on the way", s.name)
 		}
-		if !each(s.message(meta.Sequence.Stream, msg.Subject(), msg.Data()), meta.NumPending) {
+		// A replica that is behind may start a consumer earlier than it was asked to.
+		if meta.Sequence.Stream > after && !each(s.message(meta.Sequence.Stream, msg.Subject(), msg.Data()), meta.NumPending) {
 			return nil
 		}
 	}

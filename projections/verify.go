@@ -119,7 +119,7 @@ func (a *Audit) Faults(ctx context.Context, c *events.Checkpoint) (faults []stri
 		})
 	}
 	err = s.read(ctx, func(b *pgx.Batch) {
-		b.Queue(`SET LOCAL enable_seqscan = on`)
+		b.Queue(`SELECT set_config('enable_seqscan', 'on', true)`)
 		compare(b, "events", a.events, eventColumns, "revision", func(got *tally, values []any) { got.add(values...) })
 		for _, t := range rangedTables {
 			compare(b, t.name, *a.rows.edits[t].tally, slices.Concat([]string{"from_rev", "to_rev"}, t.key, t.rest), "from_rev", func(got *tally, values []any) {

@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"strings"
 
 	"github.com/grantlog/grantlog/events"
 	"github.com/grantlog/grantlog/internal/backup"
@@ -37,6 +38,10 @@ func (n *Node) restore(ctx context.Context, file io.Reader, signingKey string) e
 	if err := n.claimDataDir(); err != nil {
 		return err
 	}
+	keyFile := filepath.Join(n.cfg.DataDir, SignerFile)
+	if other, err := os.ReadFile(keyFile); err == nil && strings.TrimSpace(string(other)) != signingKey {
+		return fmt.Errorf("%s is another signing key, and a restore overwrites nothing; restore to a new place", keyFile)
+	}
 	nc, _, err := n.connect(ctx)
 	if err != nil {
 		return err
@@ -48,7 +53,7 @@ func (n *Node) restore(ctx context.Context, file io.Reader, signingKey string) e
 	if _, err := backup.Read(file, func(m events.Message) error { return r.Add(ctx, m) }); err != nil {
 		return err
 	}
-	if err := writeSecret(filepath.Join(n.cfg.DataDir, SignerFile), signingKey); err != nil {
+	if err := writeSecret(keyFile, signingKey); err != nil {
 		return err
 	}
 	return r.Finish(ctx)

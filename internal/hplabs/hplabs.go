@@ -16,6 +16,9 @@ import (
 // Action is what a user who has a permission may do to it.
 const Action = "use"
 
+// Holder is the role that gives it.
+const Holder = "holder"
+
 // Set is one organization, with grantlog's ids: user:1, group:2, perm:3.
 type Set struct {
 	Roles []Role
@@ -84,8 +87,7 @@ func (s *Set) Has(user, permission string) bool {
 
 // Changes returns the set as changes: a role is a group, and a permission a resource.
 func (s *Set) Changes() []*pb.Change {
-	const role = "holder"
-	changes := []*pb.Change{{Kind: &pb.Change_PutRole{PutRole: &pb.Role{Name: role, Permissions: []*pb.Permission{{Actions: []string{Action}}}}}}}
+	changes := []*pb.Change{{Kind: &pb.Change_PutRole{PutRole: &pb.Role{Name: Holder, Permissions: []*pb.Permission{{Actions: []string{Action}}}}}}}
 	for _, id := range s.Permissions {
 		changes = append(changes, &pb.Change{Kind: &pb.Change_PutResource{PutResource: &pb.PutResource{Id: id}}})
 	}
@@ -94,7 +96,7 @@ func (s *Set) Changes() []*pb.Change {
 			changes = append(changes, &pb.Change{Kind: &pb.Change_AddMember{AddMember: &pb.Membership{Group: r.Group, Member: user}}})
 		}
 		for _, id := range r.Permissions {
-			changes = append(changes, &pb.Change{Kind: &pb.Change_Grant{Grant: &pb.Grant{Principal: r.Group, Role: role, Resource: id}}})
+			changes = append(changes, &pb.Change{Kind: &pb.Change_Grant{Grant: &pb.Grant{Principal: r.Group, Role: Holder, Resource: id}}})
 		}
 	}
 	return changes

@@ -21,6 +21,8 @@ const (
 	retryDelay     = 100 * time.Millisecond
 	quietTime      = time.Second
 	readAheadBytes = 8 << 20
+	// maxStalls is how many times in a row a read starts again with nothing gained.
+	maxStalls = 4
 	// readAheadMessages is how many messages a reader holds, besides those in readAheadBytes.
 	readAheadMessages = 64
 
@@ -208,7 +210,7 @@ func (s *Stream) Read(ctx context.Context, tenant string, after uint64, each fun
 
 func (s *Stream) read(ctx context.Context, filter string, after uint64, each func(Message) error) error {
 	last, err := s.lastOf(ctx, filter)
-	for err == nil && after < last.Sequence {
+	for stalls := 0; err == nil && after < last.Sequence; {
 		var failed error
 		start := after
 		err = s.consume(ctx, filter, after, func(m Message, pending uint64) bool {
@@ -227,7 +229,10 @@ func (s *Stream) read(ctx context.Context, filter string, after uint64, each fun
 			last.Sequence = min(last.Sequence, now.Sequence)
 		case after > start && ctx.Err() == nil:
 			// The server drops a consumer whose reader is slow, so go on with another.
-			err = nil
+			stalls, err = 0, nil
+		case stalls < maxStalls && watch.Sleep(ctx, retryDelay):
+			// Another consumer may be placed on a server that is in better shape.
+			stalls, err = stalls+1, nil
 		}
 	}
 	return err

@@ -9,7 +9,7 @@ import (
 
 func FuzzALetterActsAsItsSubjectOrIsUnreadable(f *testing.F) {
 	for _, seed := range []string{
-		`{"tenant": "other", "commandId": "a", "changes": [{"putPrincipal": {"id": "user:a"}}]}`, "\ufeff {}", `{"chnages": []}`, "\x0a\x05other", "plain text", "",
+		`{"tenant": "other", "commandId": "a", "changes": [{"putPrincipal": {"id": "user:a"}}]}`, "\ufeff {}", `{"edits": []}`, "\x0a\x05other", "plain text", "",
 	} {
 		f.Add("acme.hr", []byte(seed))
 	}

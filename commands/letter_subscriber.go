@@ -2,6 +2,7 @@ package commands
 
 import (
 	"context"
+	"errors"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -131,9 +132,9 @@ func (s *letterSubscriber) read(ctx context.Context, sender string) (letters []*
 			return letters, err
 		}
 		l := readLetter(raw)
-		if l.unreadable != nil && len(letters) == 0 {
+		if alone := errors.Is(l.unreadable, errUnreadable); alone && len(letters) == 0 {
 			return []*letter{l}, nil
-		} else if l.unreadable != nil {
+		} else if alone {
 			break
 		}
 		letters, after, size = append(letters, l), raw.Sequence, size+len(raw.Data)

@@ -75,7 +75,7 @@ func TestTenThousandPublishedCommandsApplyOnceEachAndInOrder(t *testing.T) {
 			command(i - 27)
 		}
 		if i%500 == 0 {
-			publish([]byte([]string{"{not json", `{"chnages": []}`, "plain text", ""}[unreadable%4]))
+			publish([]byte([]string{"{not json", `{"edits": []}`, "plain text", ""}[unreadable%4]))
 			unreadable++
 		}
 	}
@@ -111,7 +111,7 @@ func TestTenThousandPublishedCommandsApplyOnceEachAndInOrder(t *testing.T) {
 	}
 	poison := get(pages.All(ctx, n.Operator.ListPoison, &pb.ListPoisonRequest{Tenant: n.Name}))(t).GetMessages()
 	listed := string(get(ts.Binary(t, "poison", "list", "--server", n.URL, "--key", n.Key).Output())(t))
-	if len(poison) != unreadable || !strings.Contains(listed, `unknown field "chnages"`) || !strings.Contains(listed, "plain text") {
+	if len(poison) != unreadable || !strings.Contains(listed, `unknown field "edits"`) || !strings.Contains(listed, "plain text") {
 		t.Errorf("%d of %d unreadable messages are listed:\n%s", len(poison), unreadable, listed)
 	}
 }

@@ -1,6 +1,7 @@
 package e2e
 
 import (
+	"cmp"
 	"context"
 	"flag"
 	"fmt"
@@ -134,8 +135,9 @@ type workload struct {
 	clients  sync.WaitGroup
 	stopping atomic.Bool
 	// answered counts by node.
-	answered [2]atomic.Int64
-	failed   atomic.Int64
+	answered  [2]atomic.Int64
+	failed    atomic.Int64
+	lastError [2]atomic.Pointer[string]
 
 	mu        sync.Mutex
 	history   []porcupine.Operation
@@ -171,6 +173,7 @@ func (w *workload) run(c *cluster, client int) {
 				c.t.Errorf("%v: %v", op, err)
 				return
 			}
+			w.lastError[node].Store(new(err.Error()))
 			if w.failed.Add(1); !watch.Sleep(c.t.Context(), 20*time.Millisecond) {
 				return
 			}
@@ -209,7 +212,9 @@ func (w *workload) attempt(n ts.Tenant, op operation, id string) (allowed bool, 
 func (w *workload) progress(t *testing.T, nodes ...int) {
 	for _, node := range nodes {
 		want := w.answered[node].Load() + 100
-		ts.Eventually(t, func() error { return unless(w.answered[node].Load() >= want, "node %d does not answer", node) })
+		ts.Eventually(t, func() error {
+			return unless(w.answered[node].Load() >= want, "node %d does not answer: %s", node, *cmp.Or(w.lastError[node].Load(), new("")))
+		})
 	}
 }
 

@@ -121,6 +121,9 @@ func TestAFullStoreRefusesWritesAndDropsNothing(t *testing.T) {
 	if stored := n.Events(""); fullStream < 10 || fullStore <= fullStream || int64(len(stored)) != fullStore {
 		t.Errorf("revisions %d and %d were acknowledged, and %d are stored", fullStream, fullStore, len(stored))
 	}
+	if !strings.Contains(server.Log.String(), "cannot write to the log") {
+		t.Error("the server's log does not say why")
+	}
 	// The decisions that are waiting for room cannot be written.
 	if err := server.Node.Close(); err == nil {
 		t.Error("the stop reported nothing")

@@ -13,6 +13,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/jackc/pgx/v5/pgproto3"
 	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/types/known/timestamppb"
 	"pgregory.net/rapid"
@@ -207,4 +208,20 @@ func TestThePrivatePostgresStartsAgainAfterItDies(t *testing.T) {
 	ts.Must(t, syscall.Kill(pid, syscall.SIGKILL))
 	ts.Eventually(t, func() error { return unless(syscall.Kill(pid, 0) != nil, "it is still there") })
 	same(t, "revisions", []int64{n.Apply("[%s]", viewer).GetRevision(), n.Revision()}, []int64{2, 2})
+}
+
+func TestAProjectorThatStallsInTheMiddleOfACopyIsReplaced(t *testing.T) {
+	server := ts.Start(t)
+	n := server.NewTenant("")
+	n.Revision()
+	server.Stop()
+	stalled := server.SQL()
+	get(stalled.Exec(ctx, "BEGIN; UPDATE grantlog_internal.checkpoints SET owner = 'stalled'"))(t)
+	sender := stalled.PgConn().Frontend()
+	sender.SendQuery(&pgproto3.Query{String: "COPY grantlog_internal.events FROM STDIN"})
+	ts.Must(t, sender.Flush())
+	server.Restart()
+	n = n.With(n.Key)
+	n.Apply("[%s]", viewer)
+	ts.Eventually(t, func() error { return errOf(n.Directory.ListGrants(ctx, &pb.ListGrantsRequest{Tenant: n.Name})) })
 }

@@ -9,6 +9,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"time"
 
 	"github.com/google/uuid"
@@ -132,3 +133,6 @@ func checkSettings(c jetstream.StreamConfig, restoring bool) error {
 	}
 	return nil
 }
+
+// ReportTo makes the log say when its writes start to fail. Call it before the first.
+func (l *Log) ReportTo(logger *slog.Logger) { l.Events.logger, l.Decisions.logger = logger, logger }

@@ -5,7 +5,9 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"log/slog"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -38,6 +40,9 @@ type Stream struct {
 	js               jetstream.JetStream
 	stream           jetstream.Stream
 	name, prefix, id string
+	// logger, if it is set, is told when appends start to fail.
+	logger  *slog.Logger
+	failing atomic.Bool
 }
 
 // Message is a stored message.
@@ -116,9 +121,13 @@ func (s *Stream) append(ctx context.Context, suffix string, after uint64, data [
 	defer metrics.ObserveAppend(s.name, time.Now())
 	for {
 		sequence, retry, err := s.tryAppend(ctx, s.prefix+suffix, after, data)
-		if !retry || !watch.Sleep(ctx, retryDelay) {
-			return sequence, err
+		if retry && watch.Sleep(ctx, retryDelay) {
+			continue
 		}
+		if failed := err != nil && !errors.Is(err, ErrConflict); !s.failing.Swap(failed) && failed && s.logger != nil {
+			s.logger.Warn("cannot write to the log", "cause", err)
+		}
+		return sequence, err
 	}
 }
 

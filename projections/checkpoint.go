@@ -16,8 +16,12 @@ import (
 	"github.com/grantlog/grantlog/internal/watch"
 )
 
-// leaseTime is how long a silent node keeps a projector.
-const leaseTime = 3 * time.Second
+const (
+	// leaseTime is how long a silent node keeps a projector.
+	leaseTime = 3 * time.Second
+	// stallTime is how long it does so if it fell silent inside a transaction.
+	stallTime = 10 * time.Second
+)
 
 var errNotOwner = errors.New("another node runs this projector")
 
@@ -48,6 +52,9 @@ func (c *checkpoint) claim(ctx context.Context) (sequence uint64, err error) {
 	)
 	err = c.writer.QueryRow(ctx, statement("claim_checkpoint"), c.name, c.owner, leaseTime).Scan(&logID, &sequence, &digest)
 	if errors.Is(err, pgx.ErrNoRows) {
+		if _, err := c.writer.Exec(ctx, statement("end_stalled_writer"), c.name, stallTime); err != nil {
+			return 0, fmt.Errorf("ending a stalled projector's session: %w", err)
+		}
 		return 0, errNotOwner
 	} else if err != nil {
 		// The database may have been replaced by an empty one.

@@ -96,7 +96,7 @@ func (v *Views) openPool(url string, connections int32) (*pgxpool.Pool, error) {
 		"enable_seqscan": "off", "enable_hashjoin": "off", "enable_mergejoin": "off", "enable_material": "off",
 		"join_collapse_limit": "1", "jit": "off", "max_parallel_workers_per_gather": "0", "plan_cache_mode": "force_generic_plan",
 		// A paused node must not hold the checkpoint's lock for ever.
-		"idle_in_transaction_session_timeout": "10s",
+		"idle_in_transaction_session_timeout": stallTime.String(),
 		// What a crash loses is folded again from the log.
 		"synchronous_commit": "off",
 	} {

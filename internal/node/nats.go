@@ -81,6 +81,7 @@ func (n *Node) openLog(ctx context.Context) error {
 	for start := time.Now(); err == nil; err = nil {
 		attempt, cancel := context.WithTimeout(ctx, 3*time.Second)
 		if n.log, err = events.Open(attempt, logs, n.replicas(logs)); err == nil {
+			n.log.ReportTo(n.cfg.Logger)
 			n.inbox, err = n.log.OpenInbox(attempt, intake, n.replicas(intake))
 		}
 		cancel()

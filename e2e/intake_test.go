@@ -128,12 +128,16 @@ func TestARefusalOverNATSIsAResultAndIsFinal(t *testing.T) {
 	n.Apply(serviceIsWriter)
 	for range 2 {
 		got = append(got, cause(n.Name, "early", ""))
+		// A letter that is answered but not yet removed would be delivered, and recorded, once more.
+		ts.Eventually(t, func() error {
+			return unless(get(server.Operator.GetStatus(ctx, new(pb.GetStatusRequest)))(t).GetWaitingCommands() == 0, "the letter is still there")
+		})
 		server.Restart()
 	}
 	same(t, "causes", append(got, cause(n.Name, "early", ""), cause(n.Name, "new", "another"), cause("absent", "new", ""), cause(n.Name, "new", n.Name)),
 		[]string{"MISSING_RIGHT", "MISSING_RIGHT", "MISSING_RIGHT", "MISSING_RIGHT", "WRONG_TENANT", "UNKNOWN_TENANT", ""})
-	if len(n.With(n.Key).Decisions("caller: service:hr")) != 5 {
-		t.Error("not every refusal was recorded")
+	if recorded := len(n.With(n.Key).Decisions("caller: service:hr")); recorded != 5 {
+		t.Errorf("%d refusals were recorded, of 5", recorded)
 	}
 }
 

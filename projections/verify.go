@@ -142,9 +142,9 @@ func (a *Audit) Faults(ctx context.Context, c *events.Checkpoint) (faults []stri
 // indexIsWhole also requires that each decision can be found, by its block's keys and times.
 func (a *Audit) indexIsWhole(ctx context.Context, c *events.Checkpoint) (bool, error) {
 	var (
-		got      tally
-		b        block
-		findable = true
+		got        tally
+		b          block
+		searchable = true
 	)
 	spans := map[string]events.Span{}
 	for _, span := range c.Spans[1:] {
@@ -157,15 +157,15 @@ func (a *Audit) indexIsWhole(ctx context.Context, c *events.Checkpoint) (bool, e
 				got.add(encode(d))
 			}
 			at := d.GetTime().AsTime()
-			findable = findable && !at.Before(b.first) && !at.After(b.last) && !slices.ContainsFunc(keysOf(nil, c.Tenant, d), func(key int32) bool {
+			searchable = searchable && !at.Before(b.first) && !at.After(b.last) && !slices.ContainsFunc(keysOf(nil, c.Tenant, d), func(key int32) bool {
 				_, found := slices.BinarySearch(b.keys, key)
 				return !found
 			})
 		})
-		findable = findable && damaged == nil
+		searchable = searchable && damaged == nil
 		return nil
 	})
-	return findable && got == a.decisions, err
+	return searchable && got == a.decisions, err
 }
 
 func eachInBlock(packed []byte, visit func(d *pb.Decision, encoded []byte)) error {

@@ -30,9 +30,11 @@ fmt-check:
 
 vet:
 	go vet ./...
+	go -C bench vet ./...
 
 lint: .bin/golangci-lint
 	.bin/golangci-lint run ./...
+	cd bench && ../.bin/golangci-lint run ./...
 
 buf-lint: .bin/buf
 	.bin/buf lint
@@ -55,6 +57,7 @@ generate-check: .bin/buf
 
 test:
 	go test -race -timeout $(TEST_TIMEOUT) ./...
+	go -C bench test ./...
 
 # The tests run each target's seeds. This looks for new inputs.
 fuzz:

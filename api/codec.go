@@ -27,6 +27,9 @@ func (strictJSON) Marshal(v any) ([]byte, error) {
 	if !ok {
 		return nil, fmt.Errorf("%T is not a protobuf message", v)
 	}
+	if res, ok := m.(*pb.CheckResponse); ok && res.GetExplanation() == nil {
+		return writePlainCheck(res), nil
+	}
 	var opts protojson.MarshalOptions
 	switch m.(type) {
 	case *pb.CheckResponse, *pb.BatchCheckResponse:
@@ -43,6 +46,9 @@ func (strictJSON) Unmarshal(data []byte, v any) error {
 		return fmt.Errorf("%T is not a protobuf message", v)
 	case len(data) == 0:
 		return errors.New("the body is empty; send a JSON object")
+	}
+	if req, ok := m.(*pb.CheckRequest); ok && readPlainCheck(data, req) {
+		return nil
 	}
 	err := protojson.UnmarshalOptions{RecursionLimit: maxJSONDepth}.Unmarshal(data, m)
 	if err == nil {

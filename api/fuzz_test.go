@@ -7,6 +7,9 @@ import (
 	"strings"
 	"testing"
 
+	"google.golang.org/protobuf/encoding/protojson"
+	"google.golang.org/protobuf/proto"
+
 	"github.com/grantlog/grantlog/domain"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -58,4 +61,35 @@ func FuzzACredentialComesFromABearerHeaderOnly(f *testing.F) {
 			t.Errorf("%q gave %q", value, got)
 		}
 	})
+}
+
+func FuzzAPlainCheckIsReadAsProtojsonReadsIt(f *testing.F) {
+	const plain = `{"tenant":"a", "principal" : "user:a","action":"b","resource":"/"}` + "\n"
+	if !readPlainCheck([]byte(plain), new(pb.CheckRequest)) {
+		f.Error("a plain check was not taken")
+	}
+	for _, seed := range []string{
+		plain, plain + "}", plain[:len(plain)-2], `{"tenant":"a",}`, `{"tenant":"a","tenant":"b"}`, `{"tenant":"","tenant":"b"}`, `{"tenant":"a""action":"b"}`,
+		`{"tenant":"\u0061"}`, "{\"tenant\":\"\xff\"}", `{"Tenant":"a"}`, `{"tenant":"a","explain":true}`, `{}`, `{"tenant"`, `,"tenant":"a"}`,
+	} {
+		f.Add([]byte(seed))
+	}
+	f.Fuzz(func(t *testing.T, data []byte) {
+		var got, want pb.CheckRequest
+		if readPlainCheck(data, &got) && (protojson.Unmarshal(data, &want) != nil || !proto.Equal(&got, &want)) {
+			t.Errorf("%q gave %v", data, &got)
+		}
+	})
+}
+
+func TestAPlainAnswerIsWrittenAsProtojsonWritesIt(t *testing.T) {
+	if n := new(pb.CheckResponse).ProtoReflect().Descriptor().Fields().Len(); n != 5 {
+		t.Errorf("an answer has %d fields, and writePlainCheck knows of 5", n)
+	}
+	for reason := range pb.Reason_name {
+		res := &pb.CheckResponse{Allowed: reason%2 == 1, Reason: pb.Reason(reason), Revision: int64(reason) << 40, DecisionId: "0193-ab"}
+		if got, want := string(writePlainCheck(res)), (protojson.MarshalOptions{EmitDefaultValues: true}).Format(res); got != strings.Join(strings.Fields(want), "") {
+			t.Errorf("got %s, want %s", got, want)
+		}
+	}
 }

@@ -7,16 +7,16 @@ import (
 	"github.com/grantlog/grantlog/domain"
 )
 
-// onlyLocalPrograms guards a server that asks for no key. Being on loopback is not enough: a web page can post to
+// OnlyLocalPrograms guards a server that asks for no key. Being on loopback is not enough: a web page can post to
 // localhost, or have its own name resolve there, and a proxy on this machine can bring in anyone.
-func onlyLocalPrograms(next http.Handler) http.Handler {
+func OnlyLocalPrograms(next http.Handler) http.Handler {
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		origin, site := r.Header.Get("Origin"), r.Header.Get("Sec-Fetch-Site")
 		if !domain.IsLoopback((&url.URL{Host: r.Host}).Hostname()) ||
 			(origin != "" && origin != "http://"+r.Host && origin != "https://"+r.Host) ||
 			(site != "" && site != "same-origin" && site != "none") ||
 			r.Header.Get("Forwarded")+r.Header.Get("X-Forwarded-For")+r.Header.Get("X-Real-Ip") != "" {
-			writeText(w, http.StatusForbidden, "this server is open, so it answers no other site's page and no proxy; start it without --open, and use a key")
+			writeText(w, http.StatusForbidden, "this address asks for no key, so it answers no other site's page and no proxy; for those, serve without --open, and use a key")
 			return
 		}
 		next.ServeHTTP(w, r)

@@ -87,7 +87,7 @@ func (s *Server) Handler() http.Handler {
 	outer := http.NewServeMux()
 	outer.HandleFunc("/tenants/{tenant}/forward-auth", s.forwardAuth)
 	if s.Open {
-		outer.Handle("/", onlyLocalPrograms(mux))
+		outer.Handle("/", OnlyLocalPrograms(mux))
 	} else {
 		outer.Handle("/", mux)
 	}

@@ -26,6 +26,8 @@ type LiveState interface {
 	Head(tenant string) (events.Head, error)
 	// Receipt finds a command that is in the head, or later.
 	Receipt(tenant string, key events.Digest) (events.Receipt, bool)
+	// Expect spares it the work of a fold that the log may be about to bring.
+	Expect(tenant string, fold *events.Fold)
 	// Await waits until the heads include the message at a sequence number.
 	Await(ctx context.Context, sequence uint64) error
 	// Confirm waits until the heads include all that was stored before the call.

@@ -169,5 +169,5 @@ func (d *draft) deletePrincipal(id string) {
 	for _, m := range p.groups {
 		d.removeMember(m.group.String(), id, "")
 	}
-	d.principals.Put(d.owner, key, &principal{key: key, principalFlags: principalFlags{deleted: true}})
+	d.storePrincipal(&principal{key: key, principalFlags: principalFlags{deleted: true}})
 }

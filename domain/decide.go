@@ -28,6 +28,8 @@ type Request struct {
 
 	// overPrincipal takes Resource as a principal, even one that is not known or whose kind is a declared type.
 	overPrincipal bool
+	// brief leaves Roles and Grant out of the decision.
+	brief bool
 }
 
 // RequestOf returns the question of a recorded check, if Decide answered it.
@@ -74,15 +76,30 @@ func Decide(s *State, r Request) Decision {
 	e := evaluations.Get().(*evaluation)
 	e.prepare(s, &r)
 	d := e.decide()
-	d.Roles = e.roles()
+	if !r.brief {
+		d.Roles = e.roles()
+	}
 	evaluations.Put(e)
 	return d
+}
+
+// DecideEach is Decide for many resources, in place of r's. It leaves out Roles and Grant, and is not for concurrent use.
+func DecideEach(s *State, r Request) func(resource string) Decision {
+	e := new(evaluation)
+	r.brief = true
+	e.prepare(s, &r)
+	return func(resource string) Decision {
+		r.Resource = resource
+		e.aim(e.asked.action, &r)
+		return e.decide()
+	}
 }
 
 // An evaluation is one Request, resolved against a State.
 type evaluation struct {
 	who
 	context *structpb.Struct
+	brief   bool
 	asked   target
 	gate    target
 	// spent is the cost of the conditions in the current pass over the holdings.
@@ -95,8 +112,12 @@ func (e *evaluation) prepare(s *State, r *Request) {
 		id.Claims = nil
 	}
 	e.resolve(s, id, r.Now)
-	e.context = r.Context
-	e.asked.resolve(s, a, s.schema.ResourceID(r.Resource), r.overPrincipal)
+	e.context, e.brief = r.Context, r.brief
+	e.aim(a, r)
+}
+
+func (e *evaluation) aim(a action, r *Request) {
+	e.asked.resolve(e.state, a, e.state.schema.ResourceID(r.Resource), r.overPrincipal)
 	e.asked.resourceAttributes, e.asked.actionAttributes = r.ResourceAttributes, r.ActionAttributes
 }
 
@@ -167,7 +188,7 @@ func (e *evaluation) search(t *target) (found searchResult) {
 
 // stored returns the grant behind h, if it is a stored one.
 func (e *evaluation) stored(t *target, h holding) *pb.Grant {
-	if h.basis != pb.Basis_BASIS_GRANT {
+	if h.basis != pb.Basis_BASIS_GRANT || e.brief {
 		return nil
 	}
 	return e.grantOf(t, h)

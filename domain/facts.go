@@ -5,7 +5,6 @@ import (
 	"fmt"
 	"time"
 
-	"github.com/grantlog/grantlog/internal/cow"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -56,9 +55,11 @@ func (f *Facts) AddResource(stored *pb.Resource) {
 	}
 	f.d.setCreator(r, stored.GetCreator())
 	if stored.GetId() != Root {
-		parent := f.d.copyResource(stored.GetParent())
-		r.parent = cow.KeyOf(parent.id)
-		parent.children.Add(f.d.owner, cow.KeyOf(r.id))
+		parent := f.d.resource(stored.GetParent())
+		if parent == nil || parent.madeBy != f.d.owner {
+			parent = f.d.copyResource(stored.GetParent())
+		}
+		f.d.adopt(parent, r)
 	}
 	for _, to := range stored.GetReferences() {
 		f.d.addReference(stored.GetId(), to)

@@ -100,7 +100,10 @@ func (s *State) grantsOf(principal, resource string) *grant {
 func (d *draft) putGrant(def *pb.Grant, from *origin) {
 	g := newGrant(def, from)
 	g.role = d.schema.role(g.role).def.GetName()
-	list := slices.Collect(d.grantsOf(def.GetPrincipal(), def.GetResource()).all())
+	list := make([]*grant, 0, 4)
+	for old := d.grantsOf(def.GetPrincipal(), def.GetResource()); old != nil; old = old.next {
+		list = append(list, old)
+	}
 	if i, found := slices.BinarySearchFunc(list, g, compareGrants); found {
 		list[i] = g
 	} else {
@@ -119,7 +122,7 @@ func (d *draft) removeGrants(resourceID, principalID string, match func(*grant) 
 
 // setGrants replaces a principal's grants on a resource, and keeps the indexes.
 func (d *draft) setGrants(resourceID, principalID string, list []*grant) {
-	r, p := d.editResource(resourceID), d.editPrincipal(principalID)
+	r, p := d.editResourceIndexes(resourceID), d.editPrincipalIndexes(principalID)
 	count := func(first *grant, by int, index func(*cow.Set, *cow.Owner, cow.Key)) {
 		for g := range first.all() {
 			key := cow.KeyOf(g.role)
@@ -135,8 +138,11 @@ func (d *draft) setGrants(resourceID, principalID string, list []*grant) {
 	}
 	var first *grant
 	for _, g := range slices.Backward(list) {
-		linked := *g
-		linked.next, first = first, &linked
+		if g.next != first {
+			g = new(*g)
+			g.next = first
+		}
+		first = g
 	}
 	count(r.grants.Get(p.key), -1, (*cow.Set).Delete)
 	count(first, +1, (*cow.Set).Add)

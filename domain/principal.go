@@ -24,6 +24,8 @@ type principal struct {
 	held    cow.Set
 	created cow.Set
 	keys    cow.Set
+	// madeBy is the owner of the draft that made this copy.
+	madeBy *cow.Owner
 }
 
 type principalFlags struct{ external, disabled, deleted, registered bool }
@@ -58,12 +60,27 @@ func (d *draft) editPrincipal(id string) *principal {
 	if old := d.principals.Get(key); old.known() {
 		*p = *old
 	}
-	d.principals.Put(d.owner, p.key, p)
+	d.storePrincipal(p)
 	return p
 }
 
+// editPrincipalIndexes is editPrincipal for a change to the indexes only, which can use the draft's earlier copy.
+func (d *draft) editPrincipalIndexes(id string) *principal {
+	if p := d.principal(id); p.known() && p.madeBy == d.owner {
+		return p
+	}
+	return d.editPrincipal(id)
+}
+
+func (d *draft) storePrincipal(p *principal) {
+	p.madeBy = d.owner
+	if d.principals.Put(d.owner, p.key, p); KindOf(p.key.String()) == KindGroup {
+		d.groups.Put(d.owner, p.key, p)
+	}
+}
+
 func (d *draft) addMember(m *pb.Membership, from *origin) {
-	group, member := d.editPrincipal(m.GetGroup()), d.editPrincipal(m.GetMember())
+	group, member := d.editPrincipalIndexes(m.GetGroup()), d.editPrincipal(m.GetMember())
 	row := membership{group.key, m.GetSource(), from}
 	if i, found := slices.BinarySearchFunc(member.groups, row, compareMemberships); !found {
 		member.groups = slices.Concat(member.groups[:i], []membership{row}, member.groups[i:])

@@ -57,7 +57,7 @@ func (t *target) resolve(s *State, a action, id string, overPrincipal bool) {
 		if r.id == Root {
 			return
 		}
-		r = s.resources.Get(r.parent)
+		r = s.parents.Get(r.parent)
 	}
 }
 
@@ -236,7 +236,7 @@ func (s *State) Ancestors(id string) []Ancestor {
 		cuts      []map[string]bool
 		next      Ancestor
 	)
-	for r := s.resource(id); r != nil; r = s.resources.Get(r.parent) {
+	for r := s.resource(id); r != nil; r = s.parents.Get(r.parent) {
 		next.ID = r.id
 		ancestors = append(ancestors, next)
 		if inherit := r.details().inherit; len(inherit) > 0 {

@@ -12,13 +12,15 @@ type resource struct {
 	id string
 	// parent is the zero Key for the root.
 	parent                               cow.Key
-	grants                               cow.Map[*grant]
 	registered, personal, public, hidden bool
 	// granted means that it has grants which this state, made from Facts, may lack.
 	granted  bool
+	grants   cow.Map[*grant]
 	detail   *resourceDetail
 	creator  string
 	children cow.Set
+	// madeBy is the owner of the draft that made this copy.
+	madeBy *cow.Owner
 }
 
 // resourceDetail holds what most resources lack.
@@ -144,23 +146,48 @@ func (d *draft) editResource(id string) *resource {
 	return d.copyResource(id)
 }
 
+// editResourceIndexes is editResource for a change to grants or children only, which can use the draft's earlier copy.
+func (d *draft) editResourceIndexes(id string) *resource {
+	if r := d.resource(id); r != nil && r.madeBy == d.owner {
+		return r
+	}
+	return d.editResource(id)
+}
+
 // copyResource stores and returns a copy of id's node, or a new one that has no parent yet.
 func (d *draft) copyResource(id string) *resource {
 	r := &resource{id: id}
 	if old := d.resource(id); old != nil {
 		*r = *old
 	}
-	d.resources.Put(d.owner, cow.KeyOf(r.id), r)
+	key := cow.KeyOf(r.id)
+	r.madeBy = d.owner
+	if d.resources.Put(d.owner, key, r); d.parents.Has(key) {
+		d.parents.Put(d.owner, key, r)
+	}
 	return r
+}
+
+// adopt links two nodes that come from copyResource.
+func (d *draft) adopt(parent, child *resource) {
+	child.parent = cow.KeyOf(parent.id)
+	if parent.children.Empty() {
+		d.parents.Put(d.owner, child.parent, parent)
+	}
+	parent.children.Add(d.owner, cow.KeyOf(child.id))
+}
+
+func (d *draft) dropResource(id string) {
+	d.resources.Delete(d.owner, cow.KeyOf(id))
+	d.parents.Delete(d.owner, cow.KeyOf(id))
 }
 
 // place puts id under parentID, and returns its node to be changed.
 func (d *draft) place(id, parentID string) *resource {
-	parent := d.editResource(parentID)
+	parent := d.editResourceIndexes(parentID)
 	r := d.copyResource(id)
 	from := r.parent.String()
-	r.parent = cow.KeyOf(parent.id)
-	parent.children.Add(d.owner, cow.KeyOf(r.id))
+	d.adopt(parent, r)
 	if from != "" && from != parentID {
 		d.detach(id, from)
 	}
@@ -175,7 +202,7 @@ func (d *draft) detach(id, parentID string) {
 // prune drops a node that has no more reason to be stored.
 func (d *draft) prune(id string) {
 	if r := d.resource(id); r != nil && !r.listed() && r.children.Empty() {
-		d.resources.Delete(d.owner, cow.KeyOf(id))
+		d.dropResource(id)
 		d.detach(id, r.parent.String())
 	}
 }
@@ -220,7 +247,7 @@ func (d *draft) deleteSubtree(id string) {
 		d.setCreator(d.editResource(id), "")
 	}
 	for _, id := range doomed {
-		d.resources.Delete(d.owner, cow.KeyOf(id))
+		d.dropResource(id)
 	}
 	d.detach(id, parent)
 }

@@ -16,7 +16,7 @@ type Caller struct {
 
 // Permits reports whether c has an action on a resource.
 func (s *State) Permits(c Caller, action, resource string, now time.Time) bool {
-	return c.Operator || Decide(s, Request{Identity: c.Identity, Action: action, Resource: resource, Now: now}).Allowed
+	return c.Operator || Decide(s, Request{Identity: c.Identity, Action: action, Resource: resource, Now: now, brief: true}).Allowed
 }
 
 // Require refuses a caller who lacks one of grantlog's own actions on the root.
@@ -120,7 +120,7 @@ func (x *execution) holdsSomewhere(c Caller, action string) bool {
 
 // authorizePrivilege refuses a change to anyone's grantlog actions unless caller and actor are both admins.
 func (x *execution) authorizePrivilege(msg *pb.Change) error {
-	if x.Permits(x.cmd.Caller, ActionAdmin, Root, x.time) && x.Permits(x.actor, ActionAdmin, Root, x.time) {
+	if x.Permits(x.cmd.Caller, ActionAdmin, Root, x.time) && (x.cmd.OnBehalfOf == "" || x.Permits(x.actor, ActionAdmin, Root, x.time)) {
 		return nil
 	}
 	if how := changeOf(msg).privileged(x); how != "" {

@@ -26,6 +26,11 @@ type State struct {
 	roleUses   cow.Map[roleUse]
 	keys       cow.Map[*pb.KeyRecord]
 
+	// These repeat the groups, and the resources that have had children. Every decision reads several of them, and in
+	// maps of their own they stay in the processor's cache.
+	groups  cow.Map[*principal]
+	parents cow.Map[*resource]
+
 	// The system's state only.
 	tenants cow.Map[string]
 	chains  cow.Map[cow.Map[*pb.ChainHead]]
@@ -35,6 +40,7 @@ type State struct {
 var empty = func() *State {
 	s := &State{schema: baseSchema}
 	s.resources.Put(new(cow.Owner), rootKey, &resource{id: Root, registered: true})
+	s.parents = s.resources
 	return s
 }()
 

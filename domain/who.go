@@ -18,8 +18,8 @@ type Identity struct {
 	Verified bool
 }
 
-// indexSubjectsFrom is the count above which a map finds a subject faster than a scan.
-const indexSubjectsFrom = 32
+// indexSubjectsFrom is the count above which a map finds a subject faster than a filter and a scan.
+const indexSubjectsFrom = 256
 
 // A subject is a name under which grants can apply to a principal: its own, or a group's.
 type subject struct {
@@ -43,7 +43,9 @@ type who struct {
 	everyone int
 	// subjects starts with the principal itself, and its order depends on nothing but the facts.
 	subjects []subject
-	seen     map[cow.Key]bool
+	// filter has a bit set for each subject's hash. seen is made only for very many.
+	filter [16]uint64
+	seen   map[cow.Key]bool
 	// claimed stand for grants on the root.
 	claimed []*grant
 }
@@ -61,9 +63,9 @@ func (w *who) resolve(s *State, id Identity, now time.Time) {
 		state: s, now: now, id: id.Principal, claims: id.Claims, record: s.principals.Get(key),
 		everyone: -1, subjects: w.subjects[:0], claimed: w.claimed[:0],
 	}
-	w.subjects = append(w.subjects, subject{key, w.record, -1, true})
-	for _, allows := range [...]bool{true, false} {
-		w.addGroups(allows)
+	w.add(subject{key, w.record, -1, true})
+	if w.addGroups(true) {
+		w.addGroups(false)
 	}
 	w.addBuiltInGroups(kind, id.Verified)
 	for _, name := range id.Claims.GetRoles() {
@@ -73,17 +75,16 @@ func (w *who) resolve(s *State, id Identity, now time.Time) {
 	}
 }
 
-// addGroups adds, breadth first, the groups that pass allows on, or all the rest.
-func (w *who) addGroups(allows bool) {
+// addGroups adds, breadth first, the groups that pass allows on, or all the rest. It reports whether it left any out.
+func (w *who) addGroups(allows bool) (more bool) {
 	add := func(group cow.Key, via int) {
 		if w.has(group) {
 			return
 		}
-		if record := w.state.principals.Get(group); !allows || !record.stopped() {
-			w.subjects = append(w.subjects, subject{group, record, via, allows})
-			if w.seen != nil {
-				w.seen[group] = true
-			}
+		if record := w.state.groups.Get(group); !allows || !record.stopped() {
+			w.add(subject{group, record, via, allows})
+		} else {
+			more = true
 		}
 	}
 	for _, group := range w.claims.GetGroups() {
@@ -98,9 +99,25 @@ func (w *who) addGroups(allows bool) {
 			}
 		}
 	}
+	return more
+}
+
+func (w *who) filterBit(key cow.Key) (word *uint64, bit uint64) {
+	return &w.filter[key.Hash()/64%uint64(len(w.filter))], 1 << (key.Hash() % 64)
+}
+
+func (w *who) add(s subject) {
+	word, bit := w.filterBit(s.key)
+	*word |= bit
+	if w.subjects = append(w.subjects, s); w.seen != nil {
+		w.seen[s.key] = true
+	}
 }
 
 func (w *who) has(key cow.Key) bool {
+	if word, bit := w.filterBit(key); *word&bit == 0 {
+		return false
+	}
 	if w.seen == nil && len(w.subjects) > indexSubjectsFrom {
 		w.seen = make(map[cow.Key]bool, 2*len(w.subjects))
 		for _, s := range w.subjects {
@@ -186,7 +203,7 @@ func (w *who) roles() []string {
 	for _, g := range w.claimed {
 		roles = append(roles, g.role)
 	}
-	if root := w.state.resources.Get(rootKey); !root.grants.Empty() {
+	if root := w.state.parents.Get(rootKey); !root.grants.Empty() {
 		for i := range w.subjects {
 			for g := root.grants.Get(w.subjects[i].key); g != nil; g = g.next {
 				if w.subjects[i].allows && !g.deny && g.terms.when == nil && g.live(w.now) {

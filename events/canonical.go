@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"maps"
 	"math"
+	"reflect"
 	"slices"
 	"strconv"
 	"strings"
-	"sync"
 	"time"
 	"unicode/utf16"
 
+	"google.golang.org/protobuf/proto"
 	"google.golang.org/protobuf/reflect/protoreflect"
 	"google.golang.org/protobuf/types/known/structpb"
 	"google.golang.org/protobuf/types/known/timestamppb"
@@ -73,84 +74,80 @@ func (c *canonical) member(name string, write func()) {
 	}
 }
 
-var sortedFields sync.Map // protoreflect.MessageDescriptor to []protoreflect.FieldDescriptor
-
-func fieldsOf(d protoreflect.MessageDescriptor) []protoreflect.FieldDescriptor {
-	if fields, ok := sortedFields.Load(d); ok {
-		return fields.([]protoreflect.FieldDescriptor)
-	}
-	var fields []protoreflect.FieldDescriptor
-	for i := range d.Fields().Len() {
-		if f := d.Fields().Get(i); f.Name() != "seal" {
-			fields = append(fields, f)
-		}
-	}
-	slices.SortFunc(fields, func(a, b protoreflect.FieldDescriptor) int { return strings.Compare(a.JSONName(), b.JSONName()) })
-	sortedFields.Store(d, fields)
-	return fields
-}
-
-func (c *canonical) record(r Record) { c.message(r.ProtoReflect()) }
-
-func (c *canonical) message(m protoreflect.Message) {
-	c.unknown = c.unknown || len(m.GetUnknown()) > 0
-	switch v := m.Interface().(type) {
+func (c *canonical) message(m proto.Message) {
+	c.unknown = c.unknown || len(m.ProtoReflect().GetUnknown()) > 0
+	switch m := m.(type) {
 	case *timestamppb.Timestamp:
-		c.timestamp(v.AsTime())
+		c.timestamp(m.AsTime())
 	case *structpb.Struct:
-		writeObject(c, v.GetFields(), c.jsonValue)
+		writeObject(c, m.GetFields(), c.jsonValue)
 	case *structpb.Value:
-		c.jsonValue(v)
+		c.jsonValue(m)
 	default:
 		c.public = append(c.public, '{')
-		for _, f := range fieldsOf(m.Descriptor()) {
-			if m.Has(f) {
-				c.member(f.JSONName(), func() { c.field(f, m.Get(f)) })
-			}
+		if pointer := reflect.ValueOf(m); !pointer.IsNil() {
+			c.fields(pointer.Elem(), layoutOf(pointer))
 		}
 		c.public = append(c.public, '}')
 	}
 }
 
-func (c *canonical) field(f protoreflect.FieldDescriptor, v protoreflect.Value) {
-	switch {
-	case f.IsMap():
-		entries := map[string]protoreflect.Value{}
-		v.Map().Range(func(k protoreflect.MapKey, v protoreflect.Value) bool {
-			entries[k.String()] = v
-			return true
-		})
-		writeObject(c, entries, func(v protoreflect.Value) { c.scalar(f.MapValue(), v) })
-	case f.IsList():
-		c.array(v.List().Len(), func(i int) { c.scalar(f, v.List().Get(i)) })
-	default:
-		c.scalar(f, v)
+func (c *canonical) fields(structure reflect.Value, places []place) {
+	for i := range places {
+		p := &places[i]
+		switch v, set := p.value(structure); {
+		case !set:
+		case p.private:
+			c.member(p.name, func() { c.value(p.FieldDescriptor, v) })
+		default:
+			c.key(p.name)
+			c.value(p.FieldDescriptor, v)
+		}
 	}
 }
 
-func (c *canonical) scalar(f protoreflect.FieldDescriptor, v protoreflect.Value) {
-	switch f.Kind() {
-	case protoreflect.MessageKind:
-		c.message(v.Message())
-	case protoreflect.StringKind:
+func (c *canonical) value(f protoreflect.FieldDescriptor, v reflect.Value) {
+	switch v.Kind() {
+	case reflect.String:
 		c.text(v.String())
-	case protoreflect.BoolKind:
+	case reflect.Bool:
 		c.public = strconv.AppendBool(c.public, v.Bool())
-	case protoreflect.BytesKind:
-		c.text(base64.StdEncoding.EncodeToString(v.Bytes()))
-	case protoreflect.Int32Kind:
-		c.public = strconv.AppendInt(c.public, v.Int(), 10)
-	case protoreflect.Int64Kind:
+	case reflect.Int64:
 		c.int64(v.Int())
-	case protoreflect.EnumKind:
-		if value := f.Enum().Values().ByNumber(v.Enum()); value != nil {
-			c.text(string(value.Name()))
+	case reflect.Int32:
+		c.int32(f.Enum(), v.Int())
+	case reflect.Pointer:
+		if v.Type().Elem().Kind() == reflect.Struct {
+			c.message(v.Interface().(proto.Message))
 		} else {
-			c.public = strconv.AppendInt(c.public, int64(v.Enum()), 10)
+			c.value(f, v.Elem())
 		}
+	case reflect.Slice:
+		if v.Type().Elem().Kind() == reflect.Uint8 {
+			c.public = append(base64.StdEncoding.AppendEncode(append(c.public, '"'), v.Bytes()), '"')
+		} else {
+			c.array(v.Len(), func(i int) { c.value(f, v.Index(i)) })
+		}
+	case reflect.Map:
+		entries := map[string]reflect.Value{}
+		for key, value := range v.Seq2() {
+			entries[key.Interface().(string)] = value
+		}
+		writeObject(c, entries, func(v reflect.Value) { c.value(f.MapValue(), v) })
 	default:
 		panic(fmt.Sprintf("%s has the kind %s, which has no canonical form", f.FullName(), f.Kind()))
 	}
+}
+
+// int32 writes a number, by its name if enum is not nil and has one.
+func (c *canonical) int32(enum protoreflect.EnumDescriptor, n int64) {
+	if enum != nil {
+		if value := enum.Values().ByNumber(protoreflect.EnumNumber(n)); value != nil {
+			c.text(string(value.Name()))
+			return
+		}
+	}
+	c.public = strconv.AppendInt(c.public, n, 10)
 }
 
 func (c *canonical) int64(n int64) {
@@ -167,7 +164,7 @@ func (c *canonical) jsonValue(v *structpb.Value) {
 	case *structpb.Value_StringValue:
 		c.text(k.StringValue)
 	case *structpb.Value_StructValue:
-		c.message(k.StructValue.ProtoReflect())
+		c.message(k.StructValue)
 	case *structpb.Value_ListValue:
 		c.array(len(k.ListValue.GetValues()), func(i int) { c.jsonValue(k.ListValue.GetValues()[i]) })
 	default:

@@ -33,7 +33,7 @@ var canonicals = sync.Pool{New: func() any { return new(canonical) }}
 func encode(r Record) *canonical {
 	c := canonicals.Get().(*canonical)
 	c.reset()
-	c.record(r)
+	c.message(r)
 	return c
 }
 

@@ -120,7 +120,7 @@ func TestTheCanonicalFormNeverChanges(t *testing.T) {
 
 func TestMembersAreOrderedByUTF16(t *testing.T) {
 	c := new(canonical)
-	c.message(parse[structpb.Struct](t, `{"\ufb33":1,"\ud83d\ude00":2,"a":-0}`).ProtoReflect())
+	c.message(parse[structpb.Struct](t, `{"\ufb33":1,"\ud83d\ude00":2,"a":-0}`))
 	if want := "{\"a\":0,\"\U0001F600\":2,\"\ufb33\":1}"; string(c.public) != want {
 		t.Errorf("got %s, want %s", c.public, want)
 	}

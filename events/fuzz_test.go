@@ -74,7 +74,7 @@ func FuzzNoChangedEventIsApplied(f *testing.F) {
 		f.Add(seed)
 	}
 	f.Fuzz(func(t *testing.T, data []byte) {
-		head, content, err := Start().Advance(Message{Sequence: 1, Tenant: "a", Data: data})
+		head, content, err := Start().Advance(Message{Sequence: 1, Tenant: "a", Data: data}, nil)
 		if (bytes.Equal(data, whole) && err != nil) || (head.Revision > 0 && !proto.Equal(content.GetEvents()[0].GetChanges()[0], event.GetChanges()[0])) {
 			t.Errorf("got %v, %v", content, err)
 		}

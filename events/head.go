@@ -106,15 +106,23 @@ func (p *Position) Pass(tenant string, e *pb.Event) error {
 	return nil
 }
 
+// Fold is the state that the events up to a hash give.
+type Fold struct {
+	Hash  Hash
+	State *domain.State
+}
+
 // Advance returns the head after m, and m's content. After an error the tenant must stop: a skipped revocation is
-// open access.
-func (h Head) Advance(m Message) (Head, *pb.EventMessage, error) {
+// open access. If m turns out to end at known's hash, its events are verified but not applied again. known may be nil.
+func (h Head) Advance(m Message, known *Fold) (Head, *pb.EventMessage, error) {
 	position, msg, err := h.Next(m)
 	if err != nil {
 		return h, nil, err
 	}
 	state := h.State
-	if len(msg.GetEvents()) > 0 {
+	if known != nil && known.Hash == position.Hash {
+		state = known.State
+	} else if len(msg.GetEvents()) > 0 {
 		if state, err = state.Apply(msg.GetEvents()...); err != nil {
 			return h, nil, fmt.Errorf("message %d of %s: %w", m.Sequence, EventStream, err)
 		}
@@ -153,7 +161,7 @@ func (l *Log) Replay(ctx context.Context, tenant string, from Head, sequence uin
 		if m.Sequence > sequence {
 			return ErrEnough
 		}
-		if from, _, err = from.Advance(m); err != nil {
+		if from, _, err = from.Advance(m, nil); err != nil {
 			return &DamageError{err}
 		}
 		return nil
@@ -164,18 +172,24 @@ func (l *Log) Replay(ctx context.Context, tenant string, from Head, sequence uin
 	return from, err
 }
 
-// Append seals a message's events, and stores it if the tenant's log still ends at after. When Append returns the
-// message's sequence, the message is on disk. After ErrConflict it is not stored; after any other error it may or may
-// not be.
-func (l *Log) Append(ctx context.Context, tenant string, after Position, msg *pb.EventMessage) (uint64, error) {
-	msg.Format, msg.PreviousSequence = Format, after.Sequence
-	hash := after.Hash
+// Seal makes msg the message that follows p, and returns its last hash.
+func (p Position) Seal(msg *pb.EventMessage) Hash {
+	msg.Format, msg.PreviousSequence = Format, p.Sequence
 	for _, e := range msg.GetEvents() {
-		e.Seal, hash = seal(hash, e)
+		e.Seal, p.Hash = seal(p.Hash, e)
+	}
+	return p.Hash
+}
+
+// Append stores a sealed message if the tenant's log still ends where it was sealed. When Append returns the message's
+// sequence, the message is on disk. After ErrConflict it is not stored; after any other error it may or may not be.
+func (l *Log) Append(ctx context.Context, tenant string, msg *pb.EventMessage) (uint64, error) {
+	if msg.GetFormat() == 0 {
+		return 0, errors.New("the message is not sealed")
 	}
 	data, err := proto.Marshal(msg)
 	if err != nil {
 		return 0, fmt.Errorf("encoding events: %w", err)
 	}
-	return l.Events.append(ctx, tenant, after.Sequence, data)
+	return l.Events.append(ctx, tenant, msg.GetPreviousSequence(), data)
 }

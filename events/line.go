@@ -19,10 +19,10 @@ func AppendLine(line []byte, r Record, redact bool) []byte {
 	if redact {
 		s = &pb.Seal{Hash: s.GetHash(), PrivateDigest: s.GetPrivateDigest()}
 	}
-	c.record(r)
+	c.message(r)
 	c.public = c.public[:len(c.public)-len("}")]
 	c.key("seal")
-	c.message(s.ProtoReflect())
+	c.message(s)
 	return append(c.public, "}\n"...)
 }
 

@@ -31,7 +31,7 @@ func openLog(t *testing.T) *Log {
 func appendNext(t *testing.T, l *Log, tenant string, head Head) (Message, Head) {
 	t.Helper()
 	e := &pb.Event{Tenant: tenant, Revision: head.Revision + 1, Time: timestamppb.New(time.Unix(head.Revision+1, 0)), Reason: "because"}
-	sequence, err := l.Append(t.Context(), tenant, head.Position, &pb.EventMessage{Events: []*pb.Event{e}})
+	sequence, err := sealAndAppend(t, l, tenant, head.Position, &pb.EventMessage{Events: []*pb.Event{e}})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -39,7 +39,7 @@ func appendNext(t *testing.T, l *Log, tenant string, head Head) (Message, Head) 
 	if err != nil {
 		t.Fatal(err)
 	}
-	if head, _, err = head.Advance(m); err != nil {
+	if head, _, err = head.Advance(m, nil); err != nil {
 		t.Fatal(err)
 	}
 	return m, head
@@ -51,7 +51,7 @@ func TestAnAppendMustFollowItsSubjectsLastMessage(t *testing.T) {
 	appendNext(t, l, "b", Start())
 	m, _ := appendNext(t, l, "a", first)
 
-	if _, err := l.Append(t.Context(), "a", first.Position, &pb.EventMessage{Fence: timestamppb.Now()}); !errors.Is(err, ErrConflict) {
+	if _, err := sealAndAppend(t, l, "a", first.Position, &pb.EventMessage{Fence: timestamppb.Now()}); !errors.Is(err, ErrConflict) {
 		t.Errorf("a stale append gave %v, want ErrConflict", err)
 	}
 	if sequence, err := l.Events.append(t.Context(), "a", first.Sequence, m.Data); err != nil || sequence != m.Sequence {
@@ -94,7 +94,7 @@ func TestAFollowerRefusesWhatDoesNotFollow(t *testing.T) {
 		"time is not after":      resealed(func(e *pb.Event) { e.Time.Seconds-- }),
 		"does not know its kind": resealed(func(e *pb.Event) { e.Changes = []*pb.Change{{}} }),
 	} {
-		if got, _, err := first.Advance(m); err == nil || !strings.Contains(err.Error(), want) || got.Position != first.Position {
+		if got, _, err := first.Advance(m, nil); err == nil || !strings.Contains(err.Error(), want) || got.Position != first.Position {
 			t.Errorf("want %q and no move; got %v, at revision %d", want, err, got.Revision)
 		}
 	}
@@ -104,11 +104,11 @@ func TestAFenceBindsLaterEvents(t *testing.T) {
 	l := openLog(t)
 	_, head := appendNext(t, l, "a", Start())
 	fence := time.Unix(100, 0)
-	sequence, err := l.Append(t.Context(), "a", head.Position, &pb.EventMessage{Fence: timestamppb.New(fence)})
+	sequence, err := sealAndAppend(t, l, "a", head.Position, &pb.EventMessage{Fence: timestamppb.New(fence)})
 	if err != nil {
 		t.Fatal(err)
 	}
-	if _, err := l.Append(t.Context(), "a", head.Position, &pb.EventMessage{Events: []*pb.Event{{Tenant: "a", Revision: 2}}}); !errors.Is(err, ErrConflict) {
+	if _, err := sealAndAppend(t, l, "a", head.Position, &pb.EventMessage{Events: []*pb.Event{{Tenant: "a", Revision: 2}}}); !errors.Is(err, ErrConflict) {
 		t.Errorf("a command that was in flight gave %v, want ErrConflict", err)
 	}
 	if head, err = l.Replay(t.Context(), "a", Start(), sequence); err != nil || !head.Time.Equal(fence) || head.Revision != 1 {
@@ -235,5 +235,29 @@ func TestAFullDecisionStreamRefusesAndKeepsTheChainWhole(t *testing.T) {
 	}
 	if got := verifiedDecisions(t, l); got != 3 {
 		t.Errorf("%d decisions are stored, want 3", got)
+	}
+}
+
+func sealAndAppend(t *testing.T, l *Log, tenant string, after Position, msg *pb.EventMessage) (uint64, error) {
+	after.Seal(msg)
+	return l.Append(t.Context(), tenant, msg)
+}
+
+func TestAFoldIsTakenOnlyForTheMessageThatItWasMadeFrom(t *testing.T) {
+	msg := &pb.EventMessage{Events: []*pb.Event{{Tenant: "a", Revision: 1, Time: timestamppb.Now()}}}
+	hash, offered := Start().Seal(msg), new(domain.State)
+	data, err := proto.Marshal(msg)
+	if err != nil {
+		t.Fatal(err)
+	}
+	for _, fold := range []*Fold{{hash, offered}, {Hash{1}, offered}} {
+		head, _, err := Start().Advance(Message{Sequence: 1, Tenant: "a", Data: data}, fold)
+		if err != nil || (head.State == offered) != (fold.Hash == hash) {
+			t.Errorf("with the hash %x: %v, %v", fold.Hash[0], head.State == offered, err)
+		}
+	}
+	data[len(data)/4]++
+	if _, _, err := Start().Advance(Message{Sequence: 1, Tenant: "a", Data: data}, &Fold{hash, offered}); err == nil {
+		t.Error("a damaged message was taken")
 	}
 }

@@ -22,7 +22,7 @@ type Digest [16]byte
 // the claims and the expected revision.
 func CommandDigest(changes []*pb.Change, onBehalfOf, reason string) Digest {
 	c := &canonical{hiding: true}
-	c.message((&pb.ApplyRequest{Changes: changes, OnBehalfOf: onBehalfOf, Reason: reason}).ProtoReflect())
+	c.message(&pb.ApplyRequest{Changes: changes, OnBehalfOf: onBehalfOf, Reason: reason})
 	sum := sha256.Sum256(c.public)
 	return Digest(sum[:len(Digest{})])
 }

@@ -5,6 +5,7 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"runtime"
 	"strings"
 	"sync"
 	"time"
@@ -26,6 +27,7 @@ const (
 	maxWaitingMessages = 32
 	// maxUnwrittenMessages bounds what a crash can lose for a tenant when they do not.
 	maxUnwrittenMessages = 2
+	maxGatherTurns       = 8
 )
 
 // Recorder writes decisions, in one chain for each tenant. Decisions that arrive during an append share the next.
@@ -59,6 +61,8 @@ type chainWriter struct {
 	hash  Hash
 	// queue holds sealed records that are not yet on disk. A goroutine is writing it whenever it is not empty.
 	queue []*pendingMessage
+	// lastSize is that of the last message, which the next is likely to reach.
+	lastSize int
 	// failure is the last attempt's error, until an attempt succeeds.
 	failure error
 	// sequence is the chain's last stored message. Only the writing goroutine uses it.
@@ -161,7 +165,7 @@ func (c *chainWriter) add(d *pb.Decision) (*pendingMessage, error) {
 	if n := len(c.queue); n > 0 && !c.queue[n-1].sending && len(c.queue[n-1].data)+size <= MaxMessageBytes {
 		m, fresh = c.queue[n-1], false
 	} else {
-		m = &pendingMessage{data: newDecisionMessage(4 * size), done: make(chan struct{})}
+		m = &pendingMessage{data: newDecisionMessage(max(4*size, c.lastSize)), done: make(chan struct{})}
 	}
 	data, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(startDecision(m.data, size), d)
 	if err != nil {
@@ -180,11 +184,7 @@ func (c *chainWriter) add(d *pb.Decision) (*pendingMessage, error) {
 // callers are refused, and it is tried again for as long as the Recorder is open.
 func (c *chainWriter) write() {
 	for {
-		c.mu.Lock()
-		m := c.queue[0]
-		m.sending = true
-		c.mu.Unlock()
-
+		m := c.gather()
 		sequence, err := c.store(m.data)
 
 		c.mu.Lock()
@@ -204,6 +204,24 @@ func (c *chainWriter) write() {
 		if empty || (err != nil && !watch.Sleep(c.ctx, retryDelay)) {
 			return
 		}
+	}
+}
+
+// gather closes the queue's first message, once the calls that are ready to run have had their turn to join it. An
+// append costs as much processor time as several checks, and on an idle node this waits for nothing.
+func (c *chainWriter) gather() *pendingMessage {
+	for size, turns := 0, 0; ; turns++ {
+		c.mu.Lock()
+		m := c.queue[0]
+		m.sending = m.sending || len(m.data) == size || len(c.queue) > 1 || turns == maxGatherTurns
+		closed := m.sending
+		size = len(m.data)
+		c.lastSize = size
+		c.mu.Unlock()
+		if closed {
+			return m
+		}
+		runtime.Gosched()
 	}
 }
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/jackc/pgx/v5"
-	"github.com/klauspost/compress/snappy"
+	"github.com/klauspost/compress/s2"
 
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/events"
@@ -128,12 +128,15 @@ type block struct {
 type blockWriter struct {
 	open map[string]*block
 	rows [][]any
+	// spare is the memory of a closed block's records.
+	spare []byte
 }
 
 func (w *blockWriter) add(tenant string, position int64, d *pb.Decision, encoded []byte) {
 	b, at := w.open[tenant], d.GetTime().AsTime()
 	if b == nil {
-		b = &block{position: position, first: at, last: at}
+		b = &block{position: position, first: at, last: at, records: w.spare}
+		w.spare = nil
 		w.open[tenant] = b
 	}
 	if at.Before(b.first) {
@@ -152,7 +155,8 @@ func (w *blockWriter) close(tenant string) {
 	b := w.open[tenant]
 	delete(w.open, tenant)
 	slices.Sort(b.keys)
-	w.rows = append(w.rows, []any{tenant, b.position, b.first, b.last, slices.Compact(b.keys), snappy.Encode(nil, b.records)})
+	w.rows = append(w.rows, []any{tenant, b.position, b.first, b.last, slices.Compact(b.keys), s2.EncodeSnappy(nil, b.records)})
+	w.spare = b.records[:0]
 }
 
 func (w *blockWriter) finish() [][]any {
@@ -163,7 +167,7 @@ func (w *blockWriter) finish() [][]any {
 }
 
 func unpackBlock(packed []byte) (records [][]byte, err error) {
-	data, err := snappy.Decode(nil, packed)
+	data, err := s2.Decode(nil, packed)
 	if err != nil {
 		return nil, err
 	}

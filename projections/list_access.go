@@ -37,6 +37,27 @@ func scanIDs(into *[]string) func(pgx.Rows) error {
 	}
 }
 
+// maxFromMemory is the most candidates that a list takes from memory, where all must be found and sorted for each page.
+// Postgres has them in order, but costs a round trip and a wait for the projector.
+const maxFromMemory = 10_000
+
+// candidates returns a source of the first count candidates in a span: memory, if it has this revision and finds few,
+// and else a query.
+func (s *Snapshot) candidates(ctx context.Context, fromMemory func() (ids []string, few bool),
+	query func(b *pgx.Batch, in span, count int) *pgx.QueuedQuery,
+) func(in span, count int) ([]string, error) {
+	if s.Revision == s.head.Revision {
+		if ids, few := fromMemory(); few {
+			ids = distinct(ids)
+			return func(in span, count int) ([]string, error) { return in.first(count, ids), nil }
+		}
+	}
+	return func(in span, count int) (ids []string, err error) {
+		err = s.read(ctx, func(b *pgx.Batch) { query(b, in, count).Query(scanIDs(&ids)) })
+		return ids, err
+	}
+}
+
 // ResourceFilter narrows ListResources.
 type ResourceFilter struct {
 	Type string
@@ -62,30 +83,38 @@ func (s *Snapshot) ListResources(ctx context.Context, r domain.Request, f Resour
 	case pb.Reason_REASON_DISABLED, pb.Reason_REASON_UNKNOWN_ACTION, pb.Reason_REASON_NOT_ADMITTED:
 		return page, onRoot.Roles, nil
 	}
-	args := resourceCandidateArgs(state, r, f)
-	args["revision"], args["now"] = s.Revision, s.Now
-	page.IDs, page.Next, err = fill(p, typeSpans(schema, f.Type), itself, func(in span, count int) ([]string, func(string) bool, error) {
-		var ids []string
-		err := s.read(ctx, func(b *pgx.Batch) {
-			args["tenant"], args["after"], args["before"], args["count"] = s.id, in.after, in.before, count
-			resourceCandidates.queue(b, args).Query(scanIDs(&ids))
+	declared, _ := schema.Declares(f.Type)
+	principals := f.Type != "" && !declared
+	candidates := s.candidates(ctx,
+		func() ([]string, bool) { return state.ResourceCandidates(r, principals, maxFromMemory) },
+		func(b *pgx.Batch, in span, count int) *pgx.QueuedQuery {
+			args := resourceCandidateArgs(state, r, f.Under)
+			args["tenant"], args["revision"], args["now"], args["principals"] = s.id, s.Revision, s.Now, principals
+			args["after"], args["before"], args["count"] = in.after, in.before, count
+			return resourceCandidates.queue(b, args)
 		})
+	page.IDs, page.Next, err = fill(p, typeSpans(schema, f.Type), itself, func(in span, count int) ([]string, func(string) bool, error) {
+		ids, err := candidates(in, count)
 		if err != nil {
 			return nil, nil, err
 		}
 		facts, err := s.Facts(ctx, asker, ids)
+		if err != nil {
+			return nil, nil, err
+		}
+		decide := domain.DecideEach(facts, r)
 		return ids, func(id string) bool {
 			r.Resource = id
 			return (facts.Listed(id) || (f.Principals && f.Type != "" && facts.IsPrincipal(id))) &&
 				(f.Type == "" || schema.TypeOf(id) == f.Type) &&
 				(f.Under == domain.Root || slices.Contains(facts.Lineage(id), f.Under)) &&
-				page.allows(id, domain.Decide(facts, r)) && domain.Shown(facts, r, f.Mode)
-		}, err
+				page.allows(id, decide(id)) && domain.Shown(facts, r, f.Mode)
+		}, nil
 	})
 	return page, onRoot.Roles, err
 }
 
-func resourceCandidateArgs(state *domain.State, r domain.Request, f ResourceFilter) map[string]any {
+func resourceCandidateArgs(state *domain.State, r domain.Request, under string) map[string]any {
 	var (
 		schema                 = state.Schema()
 		subjects, roles, lists []string
@@ -108,11 +137,10 @@ func resourceCandidateArgs(state *domain.State, r domain.Request, f ResourceFilt
 	if slices.Contains(roles, schema.Model().GetPersonalRole()) {
 		personalTo = r.Principal
 	}
-	declared, _ := schema.Declares(f.Type)
 	return map[string]any{
 		"subjects": subjects, "roles": roles, "lists": lists, "uncut": uncut, "claimed": state.ClaimedRoles(r.Identity),
-		"under": f.Under, "above": state.Lineage(f.Under)[1:], "personal_to": personalTo,
-		"public": slices.Contains(roles, schema.Model().GetPublicRole()), "principals": f.Type != "" && !declared,
+		"under": under, "above": state.Lineage(under)[1:], "personal_to": personalTo,
+		"public": slices.Contains(roles, schema.Model().GetPublicRole()),
 	}
 }
 
@@ -136,12 +164,13 @@ func (s *Snapshot) ListPrincipals(ctx context.Context, r domain.Request, kind st
 	if state.Resource(r.Resource).GetPublic() {
 		scoped = append(scoped, domain.Everyone)
 	}
-	lineage := state.Lineage(r.Resource)
-	page.IDs, page.Next, err = fill(p, []span{kindSpan(kind)}, itself, func(in span, count int) ([]string, func(string) bool, error) {
-		var ids []string
-		err := s.read(ctx, func(b *pgx.Batch) {
-			b.Queue(statement("principal_candidates"), s.id, s.Revision, lineage, roles, scoped, in.after, in.before, count).Query(scanIDs(&ids))
+	candidates := s.candidates(ctx,
+		func() ([]string, bool) { return state.PrincipalCandidates(r, maxFromMemory) },
+		func(b *pgx.Batch, in span, count int) *pgx.QueuedQuery {
+			return b.Queue(statement("principal_candidates"), s.id, s.Revision, state.Lineage(r.Resource), roles, scoped, in.after, in.before, count)
 		})
+	page.IDs, page.Next, err = fill(p, []span{kindSpan(kind)}, itself, func(in span, count int) ([]string, func(string) bool, error) {
+		ids, err := candidates(in, count)
 		if err != nil {
 			return nil, nil, err
 		}

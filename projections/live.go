@@ -50,6 +50,7 @@ type liveTenant struct {
 	stopped atomic.Pointer[string]
 	// trail holds two earlier heads, for a projector that takes over from behind.
 	trail    [2]atomic.Pointer[events.Head]
+	expected atomic.Pointer[events.Fold]
 	receipts events.Receipts
 }
 
@@ -101,7 +102,7 @@ func (l *Live) apply(m events.Message) {
 	t := l.ensureTenant(m.Tenant)
 	var refused error
 	if t.stopped.Load() == nil {
-		head, applied, err := t.head.Load().Advance(m)
+		head, applied, err := t.head.Load().Advance(m, t.expected.Load())
 		t.receipts.Add(applied)
 		for _, e := range applied.GetEvents() {
 			for _, c := range e.GetChanges() {
@@ -229,6 +230,14 @@ func (l *Live) Describe(name string) *pb.Tenant {
 		out.Stopped = *cause
 	}
 	return out
+}
+
+// Expect offers the state that a message of this node's will give, or withdraws it if fold is nil. It is taken only
+// once that message has been read back from the log and verified.
+func (l *Live) Expect(tenant string, fold *events.Fold) {
+	if t := l.tenant(tenant); t != nil {
+		t.expected.Store(fold)
+	}
 }
 
 // Await waits until the heads include the message at a sequence number.

@@ -2,6 +2,7 @@ package projections
 
 import (
 	"bufio"
+	"cmp"
 	"context"
 	"crypto/sha256"
 	"encoding/binary"
@@ -193,9 +194,7 @@ func (r *snapshotReader) tenant(header tenantHeader) *liveTenant {
 		schema, r.err = domain.NewSchema(&stored, header.SchemaRevision)
 	}
 	facts, t := domain.NewFacts(schema, header.Position.Revision, header.Time), new(liveTenant)
-	for fact := new(pb.Fact); r.message(fact) && fact.GetKind() != nil; {
-		r.err = facts.Add(fact)
-	}
+	r.addFacts(facts)
 	t.head.Store(&events.Head{Position: header.Position, State: facts.State()})
 	t.trail[0].Store(t.head.Load())
 	var (
@@ -212,4 +211,28 @@ func (r *snapshotReader) tenant(header tenantHeader) *liveTenant {
 		}
 	}
 	return t
+}
+
+// addFacts reads up to the empty fact. Decoding and adding each take a processor.
+func (r *snapshotReader) addFacts(to *domain.Facts) {
+	const chunkSize = 512
+	chunks := make(chan []*pb.Fact, 2)
+	go func() {
+		defer close(chunks)
+		var chunk []*pb.Fact
+		for fact := new(pb.Fact); r.message(fact) && fact.GetKind() != nil; fact = new(pb.Fact) {
+			if chunk = append(chunk, fact); len(chunk) == chunkSize {
+				chunks <- chunk
+				chunk = make([]*pb.Fact, 0, chunkSize)
+			}
+		}
+		chunks <- chunk
+	}()
+	var err error
+	for chunk := range chunks {
+		for i := 0; i < len(chunk) && err == nil; i++ {
+			err = to.Add(chunk[i])
+		}
+	}
+	r.err = cmp.Or(r.err, err)
 }

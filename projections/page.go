@@ -2,6 +2,7 @@ package projections
 
 import (
 	"slices"
+	"sort"
 	"strings"
 
 	"github.com/grantlog/grantlog/domain"
@@ -36,6 +37,12 @@ func cut[E any](entries []E, p Page, cursorOf func(E) []string) ([]E, []string) 
 
 // A span is the ids strictly between two strings.
 type span struct{ after, before string }
+
+// first returns the first count of sorted ids that lie in the span.
+func (in span) first(count int, ids []string) []string {
+	ids = ids[sort.Search(len(ids), func(i int) bool { return ids[i] > in.after }):]
+	return ids[:min(count, sort.SearchStrings(ids, in.before))]
+}
 
 var allIDs = span{"", strings.Repeat("\U0010FFFF", domain.MaxNameBytes/4+1)}
 

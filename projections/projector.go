@@ -7,6 +7,7 @@ import (
 	"strings"
 
 	"github.com/jackc/pgx/v5"
+	"golang.org/x/sync/errgroup"
 
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/events"
@@ -15,7 +16,7 @@ import (
 
 const (
 	// maxGatheredRows bounds the memory of one transaction, past the rows of a single event.
-	maxGatheredRows = 50_000
+	maxGatheredRows = 20_000
 	// minRowsToAnalyze is when the tables are first analyzed. After that it is whenever they have doubled.
 	minRowsToAnalyze = 2000
 )
@@ -60,16 +61,22 @@ func (p *stateProjector) resume(ctx context.Context) error {
 	rows, _ := p.writer.Query(ctx, `SELECT name, id, stopped, sequence, revision FROM tenants`)
 	_, err := pgx.ForEachRow(rows, []any{&name, &t.id, &t.stopped, &t.head.Sequence, &t.head.Revision}, func() error {
 		p.tenants[name] = new(t)
-		p.share(name)
+		p.share(name, nil)
 		return nil
 	})
 	return err
 }
 
-// share takes the live head, if it is at the same place.
-func (p *stateProjector) share(name string) {
-	if live, err := p.live.Head(name); err == nil && live.Sequence == p.tenants[name].head.Sequence {
+// share takes the live head, if it is at the same place. Otherwise it takes what it can of the live state, for what
+// changed since an earlier state, which may be nil.
+func (p *stateProjector) share(name string, since *domain.State) {
+	switch live, err := p.live.Head(name); {
+	case err != nil:
+	case live.Sequence == p.tenants[name].head.Sequence:
 		p.tenants[name].head = live
+	case since != nil:
+		head := &p.tenants[name].head
+		head.State = head.State.Sharing(live.State, since)
 	}
 }
 
@@ -81,48 +88,79 @@ func (p *stateProjector) apply(ctx context.Context, b *batch) error {
 	if err := p.loadStates(ctx, b); err != nil {
 		return err
 	}
-	part, rows, touched := &batch{after: b.after}, newViewRows(), map[string]bool{}
+	// Postgres stores each part while the next is worked out.
+	var saving errgroup.Group
+	part, before := newPart(b.after), map[string]*domain.State{}
 	for i, m := range b.messages {
-		if err := p.project(ctx, rows, m); err != nil {
-			return err
+		if t := p.tenants[m.Tenant]; t == nil {
+			before[m.Tenant] = domain.Empty()
+		} else if before[m.Tenant] == nil {
+			before[m.Tenant] = t.head.State
 		}
-		part.messages, touched[m.Tenant] = append(part.messages, m), true
-		if rows.size() >= maxGatheredRows && i < len(b.messages)-1 {
-			if err := p.save(ctx, part, rows, touched); err != nil {
+		if err := p.project(ctx, part.rows, m); err != nil {
+			return errors.Join(err, saving.Wait())
+		}
+		part.messages, part.touched[m.Tenant] = append(part.messages, m), true
+		if part.rows.size() >= maxGatheredRows && i < len(b.messages)-1 {
+			if err := p.save(ctx, &saving, part); err != nil {
 				return err
 			}
-			part, rows, touched = &batch{after: m.Sequence}, newViewRows(), map[string]bool{}
+			part = newPart(m.Sequence)
 		}
 	}
 	if part.currentAsOf = b.currentAsOf; !b.currentAsOf.IsZero() {
-		p.stopSuspects(touched)
+		p.stopSuspects(part.touched)
 		for name := range p.tenants {
-			p.share(name)
+			p.share(name, nil)
 		}
 	}
-	return p.save(ctx, part, rows, touched)
-}
-
-func (p *stateProjector) save(ctx context.Context, b *batch, rows *viewRows, touched map[string]bool) error {
-	p.written += rows.size()
-	err := p.commit(ctx, b, func(tx pgx.Tx) error {
-		if err := rows.write(ctx, tx); err != nil {
-			return err
-		}
-		return p.saveTenants(ctx, tx, touched)
-	})
-	if errors.Is(err, errViewsDiffer) {
-		p.logger.Error("the views were changed by something else; rebuilding them", "cause", err)
-		err = errors.Join(err, p.reset(ctx))
-	}
-	if err != nil {
+	if err := p.save(ctx, &saving, part); err != nil {
 		return err
 	}
-	p.projected.Notify()
-	for name := range touched {
-		p.share(name)
+	for name, state := range before {
+		p.share(name, state)
+	}
+	if err := saving.Wait(); err != nil {
+		return err
 	}
 	return p.analyzeIfGrown(ctx)
+}
+
+// A part is as much of a batch as goes into one transaction.
+type part struct {
+	batch
+	rows    *viewRows
+	touched map[string]bool
+}
+
+func newPart(after uint64) *part { return &part{batch{after: after}, newViewRows(), map[string]bool{}} }
+
+// save waits for the part before, and then starts to store this one.
+func (p *stateProjector) save(ctx context.Context, saving *errgroup.Group, part *part) error {
+	if err := saving.Wait(); err != nil {
+		return err
+	}
+	p.written += part.rows.size()
+	tenants := new(pgx.Batch)
+	for name := range part.touched {
+		t := p.tenants[name]
+		tenants.Queue(statement("save_tenant"), t.id, name, t.head.Sequence, t.head.Revision, strings.ToValidUTF8(t.stopped, "\uFFFD"))
+	}
+	saving.Go(func() error {
+		err := p.commit(ctx, &part.batch, func(tx pgx.Tx) error {
+			if err := part.rows.write(ctx, tx); err != nil {
+				return err
+			}
+			return tx.SendBatch(ctx, tenants).Close()
+		})
+		if errors.Is(err, errViewsDiffer) {
+			p.logger.Error("the views were changed by something else; rebuilding them", "cause", err)
+			err = errors.Join(err, p.reset(ctx))
+		}
+		p.projected.Notify()
+		return err
+	})
+	return nil
 }
 
 // loadStates folds, from the log, each state that the batch needs and memory lacks.
@@ -191,15 +229,6 @@ func (p *stateProjector) stopSuspects(touched map[string]bool) {
 			t.stopped, touched[name] = cause.Error(), true
 		}
 	}
-}
-
-func (p *stateProjector) saveTenants(ctx context.Context, tx pgx.Tx, names map[string]bool) error {
-	updates := new(pgx.Batch)
-	for name := range names {
-		t := p.tenants[name]
-		updates.Queue(statement("save_tenant"), t.id, name, t.head.Sequence, t.head.Revision, strings.ToValidUTF8(t.stopped, "\uFFFD"))
-	}
-	return tx.SendBatch(ctx, updates).Close()
 }
 
 // analyzeIfGrown renews the statistics sooner than autovacuum would, so that the first query after a bulk load is

@@ -187,7 +187,7 @@ func (v *Views) Run(ctx context.Context) error {
 	router.AddMiddleware(handoff.NoteCause, middleware.Recoverer)
 	state, decisions := v.newStateProjector(), v.newDecisionIndexer()
 	subscribers := []*subscriber{
-		{checkpoint: state.checkpoint, projector: state, pace: 5 * time.Millisecond, maxBytes: 512 << 10, logger: v.logger},
+		{checkpoint: state.checkpoint, projector: state, pace: 5 * time.Millisecond, maxBytes: 8 << 20, logger: v.logger},
 		{checkpoint: decisions.checkpoint, projector: decisions, pace: 100 * time.Millisecond, hurry: v.indexWanted, maxBytes: 4 << 20, logger: v.logger},
 	}
 	for _, s := range subscribers {

@@ -5,10 +5,12 @@ import (
 	"errors"
 	"log/slog"
 	"path/filepath"
+	"runtime"
 
 	"github.com/spf13/cobra"
 	"github.com/spf13/pflag"
 
+	"github.com/grantlog/grantlog/internal/heapsize"
 	"github.com/grantlog/grantlog/internal/node"
 )
 
@@ -32,6 +34,10 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 		Args: argsAsInUse,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			config.Logger = c.logger(level)
+			defer heapsize.Tune()()
+			if config.Pprof == "" {
+				runtime.MemProfileRate = 0
+			}
 			err := withNode(cmd.Context(), config, func(ctx context.Context, n *node.Node) error {
 				if err := c.announce(n, config.DataDir); err != nil {
 					return err
@@ -54,6 +60,7 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 	flags.StringVar(&config.NATSListen, "nats-listen", "", "a `HOST:PORT` at which the embedded NATS server takes commands")
 	flags.StringSliceVar(&config.NATSServices, "nats-service", nil, "a `TENANT.SERVICE` that may connect there; may be repeated")
 	flags.StringVar(&config.OTLP, "otlp", "", "the `URL` to send OpenTelemetry traces to, such as http://localhost:4318/v1/traces")
+	flags.StringVar(&config.Pprof, "pprof", "", "a `HOST:PORT` on loopback at which to serve Go's profiles")
 	flags.BoolVar(&config.Open, "open", false, "for evaluation: ask no key of programs on this machine; loopback only")
 	flags.Func("decision-log", "the `MODE`: sync (default) answers once the decision is on disk, async before", func(mode string) error {
 		if mode != "sync" && mode != "async" {
@@ -69,7 +76,7 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 		return nil
 	})
 	alsoVariables(flags, "listen", "postgres", "role", "tls-cert", "tls-key", "intake-nats", "intake-creds", "nats-listen", "nats-service",
-		"otlp", "open", "decision-log", "log-level")
+		"otlp", "pprof", "open", "decision-log", "log-level")
 	return cmd
 }
 

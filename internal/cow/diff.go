@@ -3,49 +3,30 @@ package cow
 // Diff calls changed for each key whose value differs between two maps, in no particular order. A key that a map
 // lacks has the zero value there. Parts that the maps share are not visited.
 func Diff[V comparable](before, after Map[V], changed func(k Key, before, after V)) {
-	diff(before.root, after.root, 0, changed)
+	diff(&before, &after, 0, changed)
 }
 
-func diff[V comparable](a, b *node[V], shift uint, changed func(Key, V, V)) {
-	if a == b {
-		return
-	}
-	if a == nil || b == nil || shift >= hashBits {
-		diffByLookup(a, b, shift, changed)
-		return
-	}
-	for slots := a.entryMap | a.childMap | b.entryMap | b.childMap; slots != 0; slots &= slots - 1 {
-		bit := slots & -slots
-		switch {
-		case (a.entryMap|b.entryMap)&bit == 0:
-			diff(a.child(bit), b.child(bit), shift+levelBits, changed)
-		case a.entryMap&b.entryMap&bit != 0 && a.entries[rank(a.entryMap, bit)] == b.entries[rank(b.entryMap, bit)]:
-		default:
-			diffByLookup(a.only(bit), b.only(bit), shift, changed)
+func diff[V comparable](a, b *Map[V], shift uint, changed func(Key, V, V)) {
+	switch {
+	case a.branch == b.branch && len(a.leaf) == len(b.leaf) && (len(a.leaf) == 0 || &a.leaf[0] == &b.leaf[0]):
+	case a.branch != nil && b.branch != nil:
+		for i := range fanOut {
+			diff(&a.branch.slots[i], &b.branch.slots[i], shift+levelBits, changed)
 		}
+	default:
+		// Leaves keep their order, so most of two that are related is the same from the start.
+		x, y := *a, *b
+		for len(x.leaf) > 0 && len(y.leaf) > 0 && x.leaf[0].key == y.leaf[0].key {
+			if x.leaf[0].value != y.leaf[0].value {
+				changed(x.leaf[0].key, x.leaf[0].value, y.leaf[0].value)
+			}
+			x.leaf, y.leaf = x.leaf[1:], y.leaf[1:]
+		}
+		diffByLookup(&x, &y, shift, changed)
 	}
 }
 
-func (n *node[V]) child(bit uint32) *node[V] {
-	if n.childMap&bit == 0 {
-		return nil
-	}
-	return n.children[rank(n.childMap, bit)]
-}
-
-// only returns a view of one of n's slots.
-func (n *node[V]) only(bit uint32) *node[V] {
-	view := &node[V]{entryMap: n.entryMap & bit, childMap: n.childMap & bit}
-	if view.entryMap != 0 {
-		view.entries = n.entries[rank(n.entryMap, bit):][:1]
-	}
-	if view.childMap != 0 {
-		view.children = n.children[rank(n.childMap, bit):][:1]
-	}
-	return view
-}
-
-func diffByLookup[V comparable](a, b *node[V], shift uint, changed func(Key, V, V)) {
+func diffByLookup[V comparable](a, b *Map[V], shift uint, changed func(Key, V, V)) {
 	var zero V
 	a.each(func(k Key, old V) bool {
 		if e := b.find(k, shift); e == nil {

@@ -46,7 +46,9 @@ type Config struct {
 	// SnapshotAfter is the fewest changes that are worth a snapshot. If it is 0, that is defaultSnapshotAfter.
 	SnapshotAfter int
 	// OTLP is the URL of a collector of traces.
-	OTLP   string
+	OTLP string
+	// Pprof is a HOST:PORT on loopback for Go's profiles.
+	Pprof  string
 	Logger *slog.Logger
 }
 

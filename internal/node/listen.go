@@ -23,6 +23,7 @@ import (
 
 	"github.com/grantlog/grantlog/api"
 	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/coalesce"
 )
 
 // listen comes first, so that a wrong address or certificate is reported before anything slow.
@@ -103,7 +104,7 @@ func (n *Node) serve(ctx context.Context, listener net.Listener) error {
 		scheme, run = "https", func(l net.Listener) error { return server.ServeTLS(l, "", "") }
 	}
 	go func() {
-		if err := run(listener); !errors.Is(err, http.ErrServerClosed) {
+		if err := run(coalesce.Listener(listener)); !errors.Is(err, http.ErrServerClosed) {
 			n.fail(fmt.Errorf("serving: %w", err))
 		}
 	}()

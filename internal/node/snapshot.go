@@ -4,13 +4,12 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"io"
 	"io/fs"
 	"os"
 	"path/filepath"
 	"time"
 
-	"github.com/klauspost/compress/gzip"
+	"github.com/klauspost/compress/s2"
 
 	"github.com/grantlog/grantlog/internal/durable"
 	"github.com/grantlog/grantlog/internal/watch"
@@ -29,13 +28,9 @@ func (n *Node) loadSnapshot(ctx context.Context) {
 	if errors.Is(err, fs.ErrNotExist) {
 		return
 	}
-	var unzipped io.Reader
 	if err == nil {
 		defer file.Close()
-		unzipped, err = gzip.NewReader(file)
-	}
-	if err == nil {
-		err = n.live.LoadSnapshot(ctx, unzipped)
+		err = n.live.LoadSnapshot(ctx, s2.NewReader(file))
 	}
 	if err != nil {
 		n.cfg.Logger.Warn("passing over the snapshot, and reading the whole log", "cause", err)
@@ -52,8 +47,8 @@ func (n *Node) keepSnapshots(ctx context.Context) error {
 			continue
 		}
 		err := durable.Replace(filepath.Join(n.cfg.DataDir, SnapshotFile), func(file *os.File) error {
-			// Its checksum is what matters.
-			zipped, _ := gzip.NewWriterLevel(file, gzip.BestSpeed) // The level is valid.
+			// Its checksums are what matters.
+			zipped := s2.NewWriter(file, s2.WriterConcurrency(1))
 			return errors.Join(n.live.WriteSnapshot(context.WithoutCancel(ctx), zipped), zipped.Close())
 		})
 		if err != nil {

@@ -30,10 +30,10 @@ const (
 
 var contenders = []contender{
 	{"grantlog", ours, startGrantlog},
-	{"OpenFGA", asItComes, openFGAWith()},
-	{"SpiceDB", asItComes, spiceDBWith(false)},
-	{"OpenFGA tuned", tuned, openFGAWith(openFGATuning...)},
-	{"SpiceDB tuned", tuned, spiceDBWith(true, spiceDBTuning...)},
+	{"OpenFGA", asItComes, openFGAWith(100)},
+	{"SpiceDB", asItComes, spiceDBWith()},
+	{"OpenFGA tuned", tuned, openFGAWith(1000, openFGATuning...)},
+	{"SpiceDB tuned", tuned, spiceDBWith(spiceDBTuning...)},
 	{"Empty handler", ceiling, startEmpty},
 }
 
@@ -84,6 +84,11 @@ func measure(ctx context.Context, c contender, q *questions, loads []workload, i
 	}
 	if err := at.analyze(ctx); err != nil {
 		return err
+	}
+	if peer, ok := s.(*spiceDB); ok {
+		if err := peer.allowStale(ctx, q.pairs[0], c.class == tuned); err != nil {
+			return err
+		}
 	}
 	if c.class == tuned {
 		if err := fillCaches(ctx, s, q); err != nil {

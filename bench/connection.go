@@ -28,11 +28,13 @@ type call struct {
 	request, response proto.Message
 }
 
-// A connection is the same client for every system: one gRPC connection, and one of HTTP/1.1 for each caller. It leaves
-// out net/http's transport, whose goroutines would take processor time from the server.
+// A connection is the same client for every system: a gRPC channel that callers share, and for each caller a channel
+// and an HTTP/1.1 socket of its own. It leaves out net/http's transport, whose goroutines would take processor
+// time from the server.
 type connection struct {
 	grpc             *grpc.ClientConn
 	httpAddress, key string
+	channels         [maxCallers]*grpc.ClientConn
 	sockets          [maxCallers]*socket
 }
 
@@ -42,19 +44,21 @@ type socket struct {
 }
 
 func (at *site) dial(grpcAddress, httpAddress, key string) (*connection, error) {
-	client, err := grpc.NewClient(grpcAddress, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy())
-	if err != nil {
-		return nil, err
-	}
-	c := &connection{grpc: client, httpAddress: httpAddress, key: key}
-	at.onClose(func() error {
-		for _, s := range c.sockets {
-			if s != nil {
+	c := &connection{httpAddress: httpAddress, key: key}
+	for i := range c.channels {
+		// It connects on first use.
+		channel, err := grpc.NewClient(grpcAddress, grpc.WithTransportCredentials(insecure.NewCredentials()), grpc.WithNoProxy())
+		if err != nil {
+			return nil, err
+		}
+		c.grpc, c.channels[i] = channel, channel
+		at.onClose(func() error {
+			if s := c.sockets[i]; s != nil {
 				_ = s.Close() // The server is about to stop.
 			}
-		}
-		return client.Close()
-	})
+			return channel.Close()
+		})
+	}
 	return c, nil
 }
 
@@ -63,7 +67,11 @@ func (c *connection) authorized(ctx context.Context) context.Context {
 }
 
 func (c *connection) invoke(ctx context.Context, call call) error {
-	return c.grpc.Invoke(c.authorized(ctx), call.method, call.request, call.response)
+	return c.invokeOn(ctx, c.grpc, call)
+}
+
+func (c *connection) invokeOn(ctx context.Context, channel *grpc.ClientConn, call call) error {
+	return channel.Invoke(c.authorized(ctx), call.method, call.request, call.response)
 }
 
 // ask makes a gRPC call whose answer is an R.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"net"
 	"net/http"
 	"os"
 	"time"
@@ -9,6 +10,8 @@ import (
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/grantlog/grantlog/internal/coalesce"
+	"github.com/grantlog/grantlog/internal/heapsize"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 	rpc "github.com/grantlog/grantlog/proto/grantlog/v1/grantlogv1connect"
 )
@@ -41,11 +44,16 @@ func (e empty) check(p pair) (call, func(proto.Message) bool) {
 func (empty) settle(context.Context) error { return nil }
 
 func serveEmpty(address string) error {
-	server := &http.Server{Addr: address, Protocols: new(http.Protocols), ReadHeaderTimeout: time.Minute}
+	server := &http.Server{Protocols: new(http.Protocols), ReadHeaderTimeout: time.Minute}
 	server.Protocols.SetHTTP1(true)
 	server.Protocols.SetUnencryptedHTTP2(true)
 	server.Handler = connect.NewUnaryHandlerSimple(rpc.AccessServiceCheckProcedure, func(context.Context, *pb.CheckRequest) (*pb.CheckResponse, error) {
 		return new(pb.CheckResponse), nil
 	})
-	return server.ListenAndServe()
+	listener, err := net.Listen("tcp", address)
+	if err != nil {
+		return err
+	}
+	defer heapsize.Tune()()
+	return server.Serve(coalesce.Listener(listener))
 }

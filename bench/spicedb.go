@@ -7,12 +7,14 @@ import (
 	"io"
 	"slices"
 	"strings"
+	"time"
 
 	spice "github.com/authzed/authzed-go/proto/authzed/api/v1"
 	"google.golang.org/grpc"
 	"google.golang.org/protobuf/proto"
 
 	"github.com/grantlog/grantlog/internal/hplabs"
+	"github.com/grantlog/grantlog/internal/watch"
 )
 
 // In its schema language "use" is a keyword, so the relation has another name.
@@ -31,11 +33,10 @@ type spiceDB struct {
 	permissions spice.PermissionsServiceClient
 	// consistency is that of every read.
 	consistency *spice.Consistency
-	stale       bool
 }
 
-// spiceDBWith reads fully consistently unless stale is set, as a client must that is to see its own writes.
-func spiceDBWith(stale bool, settings ...string) func(context.Context, *site) (system, error) {
+// spiceDBWith reads fully consistently until allowStale, so that a list shows the load at once.
+func spiceDBWith(settings ...string) func(context.Context, *site) (system, error) {
 	return func(ctx context.Context, at *site) (system, error) {
 		conn, err := at.runPeer(ctx, "spicedb", func(grpcAddress, httpAddress string) (migrate, serve []string) {
 			database := []string{"--datastore-engine=postgres", "--datastore-conn-uri=" + at.database, "--skip-release-check"}
@@ -49,7 +50,7 @@ func spiceDBWith(stale bool, settings ...string) func(context.Context, *site) (s
 		}
 		_, err = ask[spice.WriteSchemaResponse](ctx, conn, spice.SchemaService_WriteSchema_FullMethodName, &spice.WriteSchemaRequest{Schema: spiceDBSchema})
 		full := &spice.Consistency{Requirement: &spice.Consistency_FullyConsistent{FullyConsistent: true}}
-		return &spiceDB{conn, spice.NewPermissionsServiceClient(conn.grpc), full, stale}, err
+		return &spiceDB{conn, spice.NewPermissionsServiceClient(conn.grpc), full}, err
 	}
 }
 
@@ -88,13 +89,23 @@ func (s *spiceDB) load(ctx context.Context, q *questions) error {
 			break // The cause comes with the answer.
 		}
 	}
-	if _, err := stream.CloseAndRecv(); err != nil || !s.stale {
+	_, err = stream.CloseAndRecv()
+	return err
+}
+
+// allowStale goes over to its default consistency, once that shows an allowed pair. If pinned, every read is of one
+// revision instead, which suits its caches best.
+func (s *spiceDB) allowStale(ctx context.Context, allowed pair, pinned bool) error {
+	if pinned {
+		c, _ := s.check(allowed)
+		err := s.conn.invoke(ctx, c)
+		s.consistency = &spice.Consistency{Requirement: &spice.Consistency_AtExactSnapshot{AtExactSnapshot: c.response.(*spice.CheckPermissionResponse).GetCheckedAt()}}
 		return err
 	}
-	// This pins every read to one revision, which suits its caches best, and spares the load the wait for the next interval.
-	c, _ := s.check(q.pairs[0])
-	err = s.conn.invoke(ctx, c)
-	s.consistency = &spice.Consistency{Requirement: &spice.Consistency_AtExactSnapshot{AtExactSnapshot: c.response.(*spice.CheckPermissionResponse).GetCheckedAt()}}
+	s.consistency = nil
+	err := eventually(ctx, func() error { return checkPair(s, allowed, func(c call) error { return s.conn.invoke(ctx, c) }) })
+	// For a tenth of its interval of five seconds, it may still choose the revision before.
+	watch.Sleep(ctx, time.Second)
 	return err
 }
 

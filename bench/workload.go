@@ -70,7 +70,8 @@ var (
 // The writes come last, so that every system answers from the same data.
 var workloads = []workload{
 	checksOverHTTP,
-	{"Checks a second, gRPC, 64 callers", 64, 1, true, asker(checkOverGRPC).from(300_000)},
+	{"Checks a second, gRPC, 64 connections", 64, 1, true, asker(checkOverOwnChannel).from(200_000)},
+	{"Checks a second, gRPC, 64 callers on 1 connection", 64, 1, true, asker(checkOverGRPC).from(300_000)},
 	{"Checks a second, HTTP/JSON, repeating 10,000", 64, 1, false, asker(checkOverHTTP).repeated()},
 	{"Checks a second, gRPC, repeating 10,000", 64, 1, false, asker(checkOverGRPC).repeated()},
 	checkLatency,
@@ -92,6 +93,11 @@ func checkOverHTTP(ctx context.Context, s system, q *questions, caller, i int) e
 
 func checkOverGRPC(ctx context.Context, s system, q *questions, _, i int) error {
 	return checkPair(s, q.pairs[i%len(q.pairs)], func(c call) error { return s.connection().invoke(ctx, c) })
+}
+
+func checkOverOwnChannel(ctx context.Context, s system, q *questions, caller, i int) error {
+	conn := s.connection()
+	return checkPair(s, q.pairs[i%len(q.pairs)], func(c call) error { return conn.invokeOn(ctx, conn.channels[caller], c) })
 }
 
 func checkPair(s system, p pair, send func(call) error) error {

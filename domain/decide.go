@@ -162,27 +162,32 @@ func (e *evaluation) gateTarget() *target {
 
 type searchResult struct {
 	allow, deny holding
-	// conditional means that a condition made the deny count or, with no deny, kept an allow from counting.
+	// conditional means that an allow would count but for a condition: its own, or the deny's.
 	conditional bool
 }
 
 // search finds the nearest deny that counts and, failing that, the nearest allow.
 func (e *evaluation) search(t *target) (found searchResult) {
+	var allowIf, denyIf bool
 	e.eachHolding(t, func(h holding) bool {
-		if !h.grant.deny && found.allow.grant != nil {
+		if (h.grant.deny && found.deny.grant != nil) || (!h.grant.deny && found.allow.grant != nil) {
 			return true
 		}
 		switch v := e.weigh(t, h); {
 		case !v.counts():
-			found.conditional = found.conditional || (v.obstacle == pb.ObstacleKind_OBSTACLE_KIND_CONDITION && !h.grant.deny)
+			allowIf = allowIf || (v.obstacle == pb.ObstacleKind_OBSTACLE_KIND_CONDITION && !h.grant.deny)
 		case h.grant.deny:
-			found.deny, found.conditional = h, v.block.when != nil || h.grant.terms.when != nil
-			return false
+			found.deny, denyIf = h, v.block.when != nil || h.grant.terms.when != nil
 		default:
 			found.allow = h
 		}
-		return true
+		// Past a deny, the search goes on only to learn whether its condition made a difference.
+		return found.deny.grant == nil || (denyIf && !allowIf && found.allow.grant == nil)
 	})
+	found.conditional = allowIf
+	if found.deny.grant != nil {
+		found.conditional = denyIf && (allowIf || found.allow.grant != nil)
+	}
 	return found
 }
 

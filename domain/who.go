@@ -106,6 +106,7 @@ func (w *who) filterBit(key cow.Key) (word *uint64, bit uint64) {
 	return &w.filter[key.Hash()/64%uint64(len(w.filter))], 1 << (key.Hash() % 64)
 }
 
+// add is the only way in which a subject may be added.
 func (w *who) add(s subject) {
 	word, bit := w.filterBit(s.key)
 	*word |= bit
@@ -141,7 +142,8 @@ func (w *who) addBuiltInGroups(kind string, verified bool) {
 	switch {
 	case w.id == Everyone:
 		w.everyone = 0
-		w.subjects = append(w.subjects, subject{key: internalKey}, subject{key: externalKey})
+		w.add(subject{key: internalKey})
+		w.add(subject{key: externalKey})
 		return
 	case kind == KindBuiltIn:
 		w.external = w.id == External
@@ -150,12 +152,12 @@ func (w *who) addBuiltInGroups(kind string, verified bool) {
 		if w.external = w.isExternal(verified); w.external {
 			half = externalKey
 		}
-		w.subjects = append(w.subjects, subject{key: half, allows: true})
+		w.add(subject{key: half, allows: true})
 	default:
 		return
 	}
 	w.everyone = len(w.subjects)
-	w.subjects = append(w.subjects, subject{key: everyoneKey, allows: true})
+	w.add(subject{key: everyoneKey, allows: true})
 }
 
 func (w *who) isExternal(verified bool) bool {

@@ -128,3 +128,13 @@ func TestTheRulesHoldOnEveryPath(t *testing.T) {
 		admin.Refuses("LOCKOUT", "[%s]", fmt.Sprintf(change, admin.Principal))
 	}
 }
+
+func TestAHolderThroughABuiltInGroupCounts(t *testing.T) {
+	server := ts.Start(t)
+	for _, group := range []string{"all:everyone", "all:internal"} {
+		n := server.NewTenant("")
+		n.Apply(`[putRole: {name: owner, required: true}, grant: {principal: user:ada, role: owner, resource: /}, grant: {principal: %q, role: owner, resource: /}]`, group)
+		n.Apply(`[revoke: {principal: user:ada, role: owner, resource: /}]`)
+		n.Refuses("LAST_HOLDER", `[revoke: {principal: %q, role: owner, resource: /}]`, group)
+	}
+}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"runtime/debug"
 	"strings"
 
 	"github.com/jackc/pgx/v5"
@@ -90,6 +91,7 @@ func (p *stateProjector) apply(ctx context.Context, b *batch) error {
 	}
 	// Postgres stores each part while the next is worked out.
 	var saving errgroup.Group
+	defer func() { _ = saving.Wait() }() // This is for a panic; every return has waited already.
 	part, before := newPart(b.after), map[string]*domain.State{}
 	for i, m := range b.messages {
 		if t := p.tenants[m.Tenant]; t == nil {
@@ -146,8 +148,14 @@ func (p *stateProjector) save(ctx context.Context, saving *errgroup.Group, part 
 		t := p.tenants[name]
 		tenants.Queue(statement("save_tenant"), t.id, name, t.head.Sequence, t.head.Revision, strings.ToValidUTF8(t.stopped, "\uFFFD"))
 	}
-	saving.Go(func() error {
-		err := p.commit(ctx, &part.batch, func(tx pgx.Tx) error {
+	saving.Go(func() (err error) {
+		// The router recovers only its own goroutine, and a fault here must not stop checks.
+		defer func() {
+			if cause := recover(); cause != nil {
+				err = fmt.Errorf("panic in storing rows: %v\n%s", cause, debug.Stack())
+			}
+		}()
+		err = p.commit(ctx, &part.batch, func(tx pgx.Tx) error {
 			if err := part.rows.write(ctx, tx); err != nil {
 				return err
 			}

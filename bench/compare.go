@@ -30,9 +30,9 @@ const (
 
 var contenders = []contender{
 	{"grantlog", ours, startGrantlog},
-	{"OpenFGA", asItComes, openFGAWith(100)},
+	{"OpenFGA", asItComes, openFGAWith()},
 	{"SpiceDB", asItComes, spiceDBWith()},
-	{"OpenFGA tuned", tuned, openFGAWith(1000, openFGATuning...)},
+	{"OpenFGA tuned", tuned, openFGAWith(openFGATuning...)},
 	{"SpiceDB tuned", tuned, spiceDBWith(spiceDBTuning...)},
 	{"Empty handler", ceiling, startEmpty},
 }

@@ -22,23 +22,20 @@ const openFGAModel = `{"schema_version": "1.1", "type_definitions": [
 	{"type": "perm", "relations": {"use": {"this": {}}},
 		"metadata": {"relations": {"use": {"directly_related_user_types": [{"type": "user"}, {"type": "group", "relation": "member"}]}}}}]}`
 
-// openFGATuning turns its caches on for longer than a run, keeps its connections to Postgres open, takes larger writes, and
-// logs no requests.
+// openFGATuning turns its caches on for longer than a run, keeps its connections to Postgres open, and logs no requests.
 var openFGATuning = []string{
 	"--check-query-cache-enabled", "--check-iterator-cache-enabled", "--list-objects-iterator-cache-enabled", "--shared-iterator-enabled",
 	"--check-cache-limit=1000000", "--check-query-cache-ttl=10m", "--check-iterator-cache-ttl=10m", "--list-objects-iterator-cache-ttl=10m",
 	"--datastore-min-open-conns=30", "--datastore-min-idle-conns=20", "--log-level=error",
-	"--max-tuples-per-write=1000",
 }
 
 // openFGA has no authentication.
 type openFGA struct {
 	conn         *connection
 	store, model string
-	writeSize    int
 }
 
-func openFGAWith(writeSize int, settings ...string) func(context.Context, *site) (system, error) {
+func openFGAWith(settings ...string) func(context.Context, *site) (system, error) {
 	return func(ctx context.Context, at *site) (system, error) {
 		conn, err := at.runPeer(ctx, "openfga", func(grpcAddress, httpAddress string) (migrate, serve []string) {
 			database := []string{"--datastore-engine=postgres", "--datastore-uri=" + at.database}
@@ -58,7 +55,7 @@ func openFGAWith(writeSize int, settings ...string) func(context.Context, *site)
 		}
 		request.StoreId = store.GetId()
 		model, err := ask[fga.WriteAuthorizationModelResponse](ctx, conn, fga.OpenFGAService_WriteAuthorizationModel_FullMethodName, request)
-		return openFGA{conn, store.GetId(), model.GetAuthorizationModelId(), writeSize}, err
+		return openFGA{conn, store.GetId(), model.GetAuthorizationModelId()}, err
 	}
 }
 
@@ -77,11 +74,12 @@ func (o openFGA) write(ctx context.Context, links ...link) error {
 	return err
 }
 
-// load sends several of the largest writes that it takes at once.
+// load sends several of the largest writes that it takes at once. If it is told to take 1,000 tuples in one, they outlast
+// its deadline of three seconds.
 func (o openFGA) load(ctx context.Context, q *questions) error {
 	writers, ctx := errgroup.WithContext(ctx)
 	writers.SetLimit(loaders)
-	for links := range slices.Chunk(q.links(), o.writeSize) {
+	for links := range slices.Chunk(q.links(), 100) {
 		writers.Go(func() error { return o.write(ctx, links...) })
 	}
 	return writers.Wait()

@@ -4,20 +4,24 @@ BIN := $(CURDIR)/.bin
 BASELINE := e2e/testdata/released-api.binpb
 TEST_TIMEOUT ?= 30m
 FUZZ_TIME ?= 30s
+DIST ?= dist
+PLATFORMS ?= linux/amd64 linux/arm64 darwin/amd64 darwin/arm64
+VERSION ?= $(shell git describe --tags --always --dirty)
 
 # Tracked and new Go files, but nothing that is ignored or deleted.
 GO_FILES = $(wildcard $(shell git ls-files --cached --others --exclude-standard '*.go'))
 
-.PHONY: build generate fmt fmt-check vet lint buf-lint buf-breaking baseline generate-check test fuzz ci tools clean
+.PHONY: build generate fmt fmt-check vet lint buf-lint buf-breaking baseline generate-check typescript test fuzz dist ci tools clean
 .NOTPARALLEL:
 
 build:
 	go build -o bin/grantlog ./cmd/grantlog
 
-ci: fmt-check buf-lint buf-breaking generate-check build vet lint test
+ci: fmt-check buf-lint buf-breaking generate-check build vet lint typescript test
 
 generate: .bin/buf
 	.bin/buf generate
+	go test ./e2e -run APIReference -write-reference
 
 fmt:
 	@gofmt -l -w $(GO_FILES)
@@ -55,6 +59,15 @@ generate-check: .bin/buf
 	.bin/buf generate --output "$$fresh"; \
 	diff -ru proto "$$fresh/proto" || { echo 'Generated code is not current; run make generate.' >&2; exit 1; }
 
+# Types the browser's code and the example against the API, lints them, and builds the example.
+typescript: .bin/buf node_modules
+	.bin/buf generate --template examples/typescript/buf.gen.yaml
+	npm run --silent check
+
+node_modules: package-lock.json
+	npm ci --no-audit --no-fund
+	@touch $@
+
 test:
 	go test -race -timeout $(TEST_TIMEOUT) ./...
 	go -C bench test ./...
@@ -66,6 +79,20 @@ fuzz:
 			go test ./$$(dirname $$file) -run '^$$' -fuzz "^$$target$$" -fuzztime $(FUZZ_TIME); \
 		done; \
 	done
+
+# An archive for each platform, with the docs and the shells' completions.
+dist:
+	@set -e; stage=$$(mktemp -d); trap 'rm -rf "$$stage"' EXIT; mkdir -p "$(DIST)"; \
+	build() { CGO_ENABLED=0 go build -trimpath -ldflags '-s -w -X main.version=$(VERSION)' -o "$$1" ./cmd/grantlog; }; \
+	build "$$stage/here"; \
+	for platform in $(PLATFORMS); do \
+		name=grantlog-$(VERSION)-$${platform%/*}-$${platform#*/}; mkdir -p "$$stage/$$name/completions"; \
+		(export GOOS=$${platform%/*} GOARCH=$${platform#*/}; build "$$stage/$$name/grantlog"); \
+		git ls-files LICENSE README.md docs deploy examples 'proto/*.proto' | tar -cf - -T - | tar -xf - -C "$$stage/$$name"; \
+		for shell in bash zsh fish; do "$$stage/here" completion $$shell > "$$stage/$$name/completions/grantlog.$$shell"; done; \
+		tar -czf "$(DIST)/$$name.tar.gz" -C "$$stage" "$$name"; echo "$(DIST)/$$name.tar.gz"; \
+	done; \
+	cd "$(DIST)"; $$(command -v sha256sum || echo shasum -a 256) grantlog-$(VERSION)-*.tar.gz > SHA256SUMS
 
 tools: .bin/buf .bin/golangci-lint
 
@@ -79,4 +106,4 @@ tools: .bin/buf .bin/golangci-lint
 	@touch $@
 
 clean:
-	rm -rf bin .bin
+	rm -rf bin .bin dist node_modules examples/typescript/dist examples/typescript/src/gen

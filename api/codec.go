@@ -50,7 +50,11 @@ func (strictJSON) Unmarshal(data []byte, v any) error {
 	if req, ok := m.(*pb.CheckRequest); ok && readPlainCheck(data, req) {
 		return nil
 	}
-	err := protojson.UnmarshalOptions{RecursionLimit: maxJSONDepth}.Unmarshal(data, m)
+	return readJSON(data, m, false)
+}
+
+func readJSON(data []byte, m proto.Message, dropUnknown bool) error {
+	err := protojson.UnmarshalOptions{RecursionLimit: maxJSONDepth, DiscardUnknown: dropUnknown}.Unmarshal(data, m)
 	if err == nil {
 		return nil
 	}

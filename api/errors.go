@@ -1,8 +1,11 @@
 package api
 
 import (
+	"cmp"
 	"context"
 	"errors"
+	"maps"
+	"net/http"
 	"strings"
 	"time"
 
@@ -72,4 +75,16 @@ func (s *Server) connectError(err error) *connect.Error {
 		out.Meta().Set("WWW-Authenticate", "Bearer")
 	}
 	return out
+}
+
+// httpError is connectError for the faces that are plain HTTP.
+func (s *Server) httpError(w http.ResponseWriter, err error) (status int, message string) {
+	failure := s.connectError(err)
+	maps.Copy(w.Header(), failure.Meta())
+	return cmp.Or(map[connect.Code]int{
+		connect.CodeInvalidArgument: http.StatusBadRequest, connect.CodeUnauthenticated: http.StatusUnauthorized,
+		connect.CodePermissionDenied: http.StatusForbidden, connect.CodeNotFound: http.StatusNotFound,
+		connect.CodeAlreadyExists: http.StatusConflict, connect.CodeFailedPrecondition: http.StatusConflict,
+		connect.CodeUnavailable: http.StatusServiceUnavailable,
+	}[failure.Code()], http.StatusInternalServerError), failure.Message()
 }

@@ -35,7 +35,8 @@ func (s *Server) ListResources(ctx context.Context, req *pb.ListResourcesRequest
 		return nil, err
 	}
 	q := domain.Request{
-		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Action: req.GetAction(), Context: req.GetContext(),
+		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Action: req.GetAction(),
+		Context: req.GetContext(), ActionAttributes: req.GetActionAttributes(),
 	}
 	if err := r.mayAsk(&q.Identity); err != nil {
 		return nil, err
@@ -65,7 +66,10 @@ func (s *Server) ListPrincipals(ctx context.Context, req *pb.ListPrincipalsReque
 	if err != nil {
 		return nil, err
 	}
-	q := domain.Request{Action: req.GetAction(), Resource: req.GetResource(), Context: req.GetContext()}
+	q := domain.Request{
+		Action: req.GetAction(), Resource: req.GetResource(),
+		Context: req.GetContext(), ResourceAttributes: req.GetResourceAttributes(), ActionAttributes: req.GetActionAttributes(),
+	}
 	if err := cmp.Or(
 		domain.ValidateAction("action", q.Action), domain.ValidateResource("resource", q.Resource), q.ValidateInputs(),
 		domain.Optional(domain.ValidateKind, "kind", req.GetKind()),
@@ -90,7 +94,8 @@ func (s *Server) ListActions(ctx context.Context, req *pb.ListActionsRequest) (*
 		return nil, err
 	}
 	q := domain.Request{
-		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Resource: req.GetResource(), Context: req.GetContext(),
+		Identity: domain.Identity{Principal: req.GetPrincipal(), Claims: req.GetClaims()}, Resource: req.GetResource(),
+		Context: req.GetContext(), ResourceAttributes: req.GetResourceAttributes(),
 	}
 	if err := r.mayAsk(&q.Identity); err != nil {
 		return nil, err

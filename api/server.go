@@ -8,6 +8,7 @@ import (
 	"log/slog"
 	"net/http"
 	"runtime/debug"
+	"sync"
 	"sync/atomic"
 
 	"connectrpc.com/connect"
@@ -48,10 +49,13 @@ type Server struct {
 	Logger       *slog.Logger
 	// Open lets a request with no credential act as the operator. The listener must be on loopback.
 	Open bool
+	// CORSOrigins are the sites whose pages may call the API.
+	CORSOrigins []string
 
-	tokens    tokens.Verifier
-	verifying chan struct{}
-	draining  atomic.Bool
+	tokens      tokens.Verifier
+	directories sync.Map // tenant to *scim.Directory
+	verifying   chan struct{}
+	draining    atomic.Bool
 }
 
 // Handler serves Connect, gRPC and gRPC-Web, with health and reflection.
@@ -83,22 +87,18 @@ func (s *Server) Handler() http.Handler {
 	mux.Handle(grpcreflect.NewHandlerV1Alpha(reflector, small))
 	mux.Handle(grpchealth.NewHandler(health{s, grpchealth.NewStaticChecker(serviceNames...)}, small))
 
+	s.routeAuthZen(mux)
+	mux.HandleFunc("/tenants/{tenant}/scim/v2/{path...}", s.serveSCIM)
+
 	// Forward-auth is the application's, and so is never open.
 	outer := http.NewServeMux()
 	outer.HandleFunc("/tenants/{tenant}/forward-auth", s.forwardAuth)
 	if s.Open {
 		outer.Handle("/", OnlyLocalPrograms(mux))
 	} else {
-		outer.Handle("/", mux)
+		outer.Handle("/", withCORS(s.CORSOrigins, mux))
 	}
 	return outer
-}
-
-func writeText(w http.ResponseWriter, status int, text string) {
-	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
-	w.Header().Set("X-Content-Type-Options", "nosniff")
-	w.WriteHeader(status)
-	_, _ = fmt.Fprintln(w, text)
 }
 
 func (s *Server) recovered(_ context.Context, spec connect.Spec, _ http.Header, cause any) error {

@@ -31,11 +31,15 @@ type batch struct {
 	receipts map[events.Digest]events.Receipt
 }
 
+func newBatch(tenant string, head events.Head) *batch {
+	return &batch{tenant: tenant, head: head, state: head.State, time: head.Time, message: new(pb.EventMessage), receipts: map[events.Digest]events.Receipt{}}
+}
+
 var errBatchFull = errors.New("the message is full")
 
 // decide sets the result of each job that fits in one message.
 func (p *Processor) decide(tenant string, head events.Head, jobs []*job) *batch {
-	b := &batch{tenant: tenant, head: head, state: head.State, time: head.Time, message: new(pb.EventMessage), receipts: map[events.Digest]events.Receipt{}}
+	b := newBatch(tenant, head)
 	for _, j := range jobs {
 		switch {
 		case j.ctx.Err() != nil:

@@ -106,9 +106,13 @@ func (c deletePrincipal) privileged(x *execution) string {
 	if !x.principal(c.GetId()).known() {
 		return ""
 	}
-	how := x.privilegeOfPrincipal(c.GetId())
-	for _, id := range x.resourcesEndingWith(c.GetId()) {
-		how = cmp.Or(how, x.privilegeOfDelete(id))
+	return cmp.Or(x.privilegeOfPrincipal(c.GetId()), x.privilegeOfBelongings(c.GetId()))
+}
+
+// privilegeOfBelongings is for deleting the resources that end with a known principal.
+func (s *State) privilegeOfBelongings(id string) (how string) {
+	for _, id := range s.resourcesEndingWith(id) {
+		how = cmp.Or(how, s.privilegeOfDelete(id))
 	}
 	return how
 }

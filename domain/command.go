@@ -25,6 +25,8 @@ type Command struct {
 	Changes    []*pb.Change
 	// Trusted means that grantlog made the changes, so they may be of the kinds that no request can carry.
 	Trusted bool
+	// Sync means that it comes from a directory, and so takes ActionSync in place of a writer's rights.
+	Sync bool
 }
 
 // Actor returns the user for whom the command is sent, else its caller.

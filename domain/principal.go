@@ -130,3 +130,18 @@ func (m membership) record(member string) *pb.MemberRecord {
 		Origin:     m.origin.proto(),
 	}
 }
+
+// DirectMembers returns, sorted, the members of a group that a source has put there.
+func (s *State) DirectMembers(group, source string) []string {
+	p := s.principal(group)
+	if p == nil {
+		return nil
+	}
+	return slices.DeleteFunc(p.members.Names(), func(id string) bool { return !s.principal(id).isIn(group, source) })
+}
+
+// ChangedPrincipals returns those whose record may differ from an earlier state's.
+func (s *State) ChangedPrincipals(before *State) (ids []string) {
+	cow.Diff(before.principals, s.principals, func(key cow.Key, _, _ *principal) { ids = append(ids, key.String()) })
+	return ids
+}

@@ -29,14 +29,16 @@ func (s *State) privilegedRoles() []*role {
 }
 
 // holdsPrivilege reports whether a grant or deny of a privileged role names this very principal.
-func (s *State) holdsPrivilege(key cow.Key) bool {
+func (s *State) holdsPrivilege(key cow.Key) bool { return s.namedByPrivileged(key, false) }
+
+func (s *State) namedByPrivileged(key cow.Key, onlyDenies bool) bool {
 	p := s.principals.Get(key)
 	if p == nil {
 		return false
 	}
 	for id := range p.held.All() {
 		for g := range s.resources.Get(id).grants.Get(key).all() {
-			if s.isPrivileged(g.role) {
+			if s.isPrivileged(g.role) && (g.deny || !onlyDenies) {
 				return true
 			}
 		}

@@ -28,7 +28,9 @@ func (s *State) Require(c Caller, action string, now time.Time) error {
 }
 
 func lacks(c Caller, action, resource string) error {
-	role := map[string]string{ActionCheck: "checker", ActionAudit: "auditor", ActionWrite: "writer", ActionDelegate: "delegate", ActionAdmin: "admin"}[action]
+	role := map[string]string{
+		ActionCheck: "checker", ActionAudit: "auditor", ActionWrite: "writer", ActionDelegate: "delegate", ActionSync: "sync", ActionAdmin: "admin",
+	}[action]
 	return ErrDenied.Because("MISSING_RIGHT", "%s lacks %s on %s; an admin can grant it the role %s%s there",
 		c.Principal, action, resource, ownPrefix, role)
 }
@@ -62,6 +64,9 @@ func (x *execution) admit() error {
 // authorize lets a change through if caller and actor both have the right that it needs, or else if the actor is a
 // user whom the model's guards let.
 func (x *execution) authorize(msg *pb.Change) error {
+	if x.cmd.Sync {
+		return x.authorizeSync(msg)
+	}
 	n := changeOf(msg).needs(x)
 	// Naming a deleted principal gives it back what the built-in groups hold, all over the tree.
 	revives := slices.IndexFunc(n.names, func(id string) bool { p := x.principal(id); return p != nil && p.deleted })

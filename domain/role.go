@@ -14,6 +14,7 @@ const (
 	ActionAudit    = ownPrefix + "audit"
 	ActionWrite    = ownPrefix + "write"
 	ActionDelegate = ownPrefix + "delegate"
+	ActionSync     = ownPrefix + "sync"
 	ActionAdmin    = ownPrefix + "admin"
 )
 
@@ -29,7 +30,8 @@ func builtInRoles() []*pb.Role {
 		define("auditor", "Check and list, and read the past, the history and the decisions.", ActionCheck, ActionAudit),
 		define("writer", "Change resources and grants where it is held; on /, principals and memberships too.", ActionWrite),
 		define("delegate", "Send commands on behalf of a user.", ActionDelegate),
-		define("admin", "Everything, with roles, the model and keys.", ActionCheck, ActionAudit, ActionWrite, ActionDelegate, ActionAdmin),
+		define("sync", "Keep users and groups in step with a directory, over SCIM.", ActionSync),
+		define("admin", "Everything, with roles, the model and keys.", ActionCheck, ActionAudit, ActionWrite, ActionDelegate, ActionSync, ActionAdmin),
 	}
 }
 

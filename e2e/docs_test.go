@@ -105,7 +105,11 @@ func runConsole(t *testing.T, blocks []string, env ...string) {
 
 // startDemo runs the demo until the test ends, with its tour, and returns the operator's view of it.
 func startDemo(t *testing.T) (n ts.Tenant, printed string) {
-	cmd, output := ts.Binary(t, "demo", "--listen", ts.AnyPort), new(ts.Buffer)
+	return runDemo(t, ts.Binary(t, "demo", "--listen", ts.AnyPort))
+}
+
+func runDemo(t *testing.T, cmd *exec.Cmd) (n ts.Tenant, printed string) {
+	output := new(ts.Buffer)
 	cmd.Stdout, cmd.Stderr = output, output
 	ts.Must(t, cmd.Start())
 	t.Cleanup(func() {
@@ -147,5 +151,42 @@ func TestTheDocumentedSQLRoleReadsTheViewsAndNothingElse(t *testing.T) {
 		if _, err := sql.Exec(ctx, query); !strings.Contains(fmt.Sprint(err), want) {
 			t.Errorf("%s: got %v, want %s", query, err, want)
 		}
+	}
+}
+
+func TestTheDocumentedJoinAndPolicyShowEachUserTheirOwnRows(t *testing.T) {
+	server := ts.Start(t)
+	n := ts.Tenant{Endpoint: server.Endpoint, Name: "acme"}
+	get(n.Tenants.CreateTenant(ctx, &pb.CreateTenantRequest{Tenant: n.Name}))(t)
+	n.Apply(`[%s, putResource: {id: doc:1}, putResource: {id: doc:2}, putResource: {id: doc:3}, addMember: {group: group:eng, member: user:ada},
+		grant: {principal: group:eng, role: viewer, resource: /}, grant: {principal: user:ada, role: viewer, resource: doc:2, deny: true},
+		grant: {principal: user:bo, role: viewer, resource: doc:2}, grant: {principal: user:bo, role: viewer, resource: doc:3, when: context.ok}]`, viewer)
+	sql, role := server.SQL(), "app_"+strings.ToLower(rand.Text()[:8])
+	blocks := each(docBlocks(t, "sql.md", "sql"), func(block string) string { return strings.ReplaceAll(block, "application", role) })
+	table, join, policy, transaction := blocks[0], blocks[1], blocks[2], strings.Split(blocks[3], ";\n")
+	get(sql.Exec(ctx, table))(t)
+	titles := func(query string, want ...string) {
+		t.Helper()
+		ts.Eventually(t, func() error {
+			got := ts.Column[string](t, sql, query)
+			return unless(slices.Equal(got, want), "%s: got %v, want %v", query, got, want)
+		})
+	}
+	titles(join, "Handbook", "Roadmap")
+	get(sql.Exec(ctx, policy+"SET ROLE "+role+";"+transaction[0]+";"+transaction[1]))(t)
+	titles(transaction[2], "Handbook", "Roadmap")
+	get(sql.Exec(ctx, strings.ReplaceAll(transaction[1], "user:ada", "user:bo")))(t)
+	titles(transaction[2], "Salaries")
+	n.Apply(`[revoke: {principal: user:bo, role: viewer, resource: doc:2}, grant: {principal: user:bo, role: viewer, resource: doc:1}]`)
+	titles(transaction[2], "Handbook")
+	get(sql.Exec(ctx, transaction[3]))(t)
+	titles(transaction[2])
+}
+
+func TestTheGuidesToImportingAndAuthZenWork(t *testing.T) {
+	server := ts.Start(t)
+	for _, page := range []string{"importing.md", "authzen.md"} {
+		blocks := each(docBlocks(t, page, "console"), func(block string) string { return strings.ReplaceAll(block, "examples/", ts.Checkout("examples")+"/") })
+		runConsole(t, blocks, "GRANTLOG_SERVER="+server.URL, "GRANTLOG_KEY="+server.Key, "no_proxy=*")
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"maps"
 	"net/http"
 	"strings"
 	"testing"
@@ -28,6 +29,13 @@ func callRaw(url, key string, method protoreflect.MethodDescriptor, body []byte)
 	req := connect.NewRequest(&body)
 	if key != "" {
 		req.Header().Set("Authorization", "Bearer "+key)
+	}
+	if method.IsStreamingClient() {
+		stream := client.CallClientStream(ctx)
+		maps.Copy(stream.RequestHeader(), req.Header())
+		_ = stream.Send(&body) // The cause comes with the answer.
+		_, err := stream.CloseAndReceive()
+		return err
 	}
 	if !method.IsStreamingServer() {
 		_, err := client.CallUnary(ctx, req)

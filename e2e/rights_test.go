@@ -19,7 +19,7 @@ import (
 )
 
 const (
-	anyKey    = "roleless checker auditor writer delegate admin operator"
+	anyKey    = "roleless checker auditor writer delegate sync admin operator"
 	checkers  = "checker auditor admin operator"
 	auditors  = "auditor admin operator"
 	admins    = "admin operator"
@@ -31,6 +31,7 @@ var rights = []struct{ method, request, may string }{
 	{"CreateTenant", "tenant: another", "operator"},
 	{"ListTenants", "", anyKey},
 	{"Apply", "changes: [putResource: {id: doc:1}]", "writer " + admins},
+	{"Rehearse", "changes: [putResource: {id: doc:1}]", "writer " + admins},
 	{"Apply", "changes: [putPrincipal: {id: user:bo}]", "writer " + admins},
 	{"Apply", "changes: [putRole: {name: r}]", admins},
 	{"Apply", "changes: [addActions: {actions: [read]}]", admins},
@@ -112,7 +113,7 @@ func TestEveryCallAgainstEveryRole(t *testing.T) {
 		"operator": n.Key, "roleless": n.NewKey().Key, "stranger": server.NewTenant("").NewKey("grantlog.admin").Key,
 		"nobody": "", "forger": n.Key + "x",
 	}
-	for _, role := range []string{"checker", "auditor", "writer", "delegate", "admin"} {
+	for _, role := range []string{"checker", "auditor", "writer", "delegate", "sync", "admin"} {
 		keys[role] = n.NewKey("grantlog." + role).Key
 	}
 	checkpoint := get(n.Proof.GetCheckpoint(ctx, &pb.GetCheckpointRequest{Tenant: n.Name}))(t).GetCheckpoint()

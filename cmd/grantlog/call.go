@@ -13,15 +13,9 @@ import (
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
-const (
-	callTimeout = time.Minute
+const callTimeout = time.Minute
 
-	maxAttempts    = 5
-	firstRetryWait = 100 * time.Millisecond
-)
-
-// patientCalls gives each call a deadline, repeats it while the server is unavailable if that is safe, and words its
-// error for a person.
+// patientCalls gives each call a deadline, and words its error for a person.
 func patientCalls(server string) connect.UnaryInterceptorFunc {
 	return func(next connect.UnaryFunc) connect.UnaryFunc {
 		return func(ctx context.Context, request connect.AnyRequest) (connect.AnyResponse, error) {
@@ -31,20 +25,8 @@ func patientCalls(server string) connect.UnaryInterceptorFunc {
 			}
 			ctx, cancel := context.WithTimeout(ctx, timeout)
 			defer cancel()
-			for attempt, wait := 1, firstRetryWait; ; attempt, wait = attempt+1, 2*wait {
-				response, err := next(ctx, request)
-				if err == nil {
-					return response, nil
-				}
-				if connect.CodeOf(err) != connect.CodeUnavailable || attempt == maxAttempts || !repeatable(request.Any()) {
-					return nil, wordError(server, err)
-				}
-				select {
-				case <-time.After(wait):
-				case <-ctx.Done():
-					return nil, wordError(server, err)
-				}
-			}
+			response, err := next(ctx, request)
+			return response, wordError(server, err)
 		}
 	}
 }
@@ -62,17 +44,6 @@ func receive[Q, M any](ctx context.Context, call func(context.Context, Q) (*conn
 		}
 	}
 	return wordError("the server", stream.Err())
-}
-
-// repeatable reports whether sending a request twice does no more than sending it once.
-func repeatable(request any) bool {
-	switch request := request.(type) {
-	case *pb.ApplyRequest:
-		return request.GetCommandId() != ""
-	case *pb.CreateKeyRequest, *pb.CreateTenantRequest:
-		return false
-	}
-	return true
 }
 
 // callError is a call's error in words for a person. The code and the details stay within reach of errors.As.

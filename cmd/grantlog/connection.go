@@ -133,7 +133,7 @@ func (c connection) open() (*client.Services, error) {
 }
 
 func dial(server, key string) *client.Services {
-	return client.NewServices(server, key, connect.WithInterceptors(patientCalls(server)))
+	return client.NewServices(server, key, connect.WithInterceptors(patientCalls(server), client.Retry()))
 }
 
 func (c connection) readData(name string) (string, error) {

@@ -12,6 +12,8 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/grantlog/grantlog/client"
+
 	"github.com/grantlog/grantlog/internal/node"
 )
 
@@ -86,7 +88,7 @@ func TestALostAnswerIsRetriedWithoutApplyingTwice(t *testing.T) {
 	sh.env["GRANTLOG_TENANT"] = demoTenant
 	sh.run(exitOK, "grant user:eve viewer / --server", loseAnswers(t, sh, 2)).prints("Revision 9: granted")
 
-	failed := sh.run(exitError, "grant user:fay viewer / --server", loseAnswers(t, sh, maxAttempts)).notes("cannot reach").stderr
+	failed := sh.run(exitError, "grant user:fay viewer / --server", loseAnswers(t, sh, client.MaxAttempts)).notes("cannot reach").stderr
 	_, id, _ := strings.Cut(strings.TrimSpace(failed), "--command-id ")
 	sh.run(exitOK, "grant user:fay viewer / --command-id", id).prints("applied before, as revision 10")
 

@@ -112,6 +112,7 @@ func (c *cli) rootCommand() *cobra.Command {
 		}
 	}
 	root.AddCommand(c.versionCommand())
+	c.addCompletions(root)
 	return root
 }
 

@@ -8,9 +8,9 @@ import (
 	"fmt"
 	"strconv"
 
-	"connectrpc.com/connect"
 	"github.com/spf13/pflag"
 
+	"github.com/grantlog/grantlog/client"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -56,8 +56,7 @@ func newCommandID() string { return "cli-" + rand.Text() }
 
 // inDoubt reports whether a command that ended in err may have been applied all the same.
 func inDoubt(request *pb.ApplyRequest, err error) bool {
-	code := connect.CodeOf(err)
-	return !request.DryRun && (code == connect.CodeUnavailable || code == connect.CodeDeadlineExceeded)
+	return !request.DryRun && client.InDoubt(err)
 }
 
 // applyChange sends a command of one change, and prints its outcome.

@@ -59,6 +59,7 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 	flags.StringVar(&config.IntakeCreds, "intake-creds", "", "a credentials `FILE` for that account")
 	flags.StringVar(&config.NATSListen, "nats-listen", "", "a `HOST:PORT` at which the embedded NATS server takes commands")
 	flags.StringSliceVar(&config.NATSServices, "nats-service", nil, "a `TENANT.SERVICE` that may connect there; may be repeated")
+	flags.StringSliceVar(&config.CORSOrigins, "cors-origin", nil, "an `ORIGIN`, such as https://app.example.com, whose pages may call the API; may be repeated")
 	flags.StringVar(&config.OTLP, "otlp", "", "the `URL` to send OpenTelemetry traces to, such as http://localhost:4318/v1/traces")
 	flags.StringVar(&config.Pprof, "pprof", "", "a `HOST:PORT` on loopback at which to serve Go's profiles")
 	flags.BoolVar(&config.Open, "open", false, "for evaluation: ask no key of programs on this machine; loopback only")
@@ -76,7 +77,7 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 		return nil
 	})
 	alsoVariables(flags, "listen", "postgres", "role", "tls-cert", "tls-key", "intake-nats", "intake-creds", "nats-listen", "nats-service",
-		"otlp", "pprof", "open", "decision-log", "log-level")
+		"cors-origin", "otlp", "pprof", "open", "decision-log", "log-level")
 	return cmd
 }
 

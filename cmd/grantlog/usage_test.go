@@ -21,6 +21,9 @@ func TestEveryCommandHasAnExampleThatParses(t *testing.T) {
 			t.Errorf("%s has no example", cmd.CommandPath())
 		}
 		for line := range strings.Lines(cmd.Example) {
+			if strings.HasPrefix(line, "  az ") {
+				continue
+			}
 			line, _, _ = strings.Cut(line[strings.LastIndex(line, " grantlog "):], " > ")
 			var args []string
 			for _, w := range word.FindAllString(line, -1)[1:] {

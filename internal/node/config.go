@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"net/url"
 	"strings"
 
 	"github.com/grantlog/grantlog/domain"
@@ -25,6 +26,8 @@ type Config struct {
 	TLSCert, TLSKey string
 	// Open asks no key of programs on this machine.
 	Open bool
+	// CORSOrigins are the sites whose pages may call the API.
+	CORSOrigins []string
 	// Role is RoleAll if it is empty.
 	Role string
 
@@ -67,6 +70,12 @@ func (c *Config) validate() error {
 	refuse(c.NATS != "" && c.NATSListen != "", "--nats-listen is for the embedded NATS server; with --nats, services connect to that one")
 	refuse((c.NATSListen == "") != (len(c.NATSServices) == 0), "--nats-listen and --nats-service go together")
 	refuse(c.Replicas < 0 || c.Replicas > 5, "--replicas must be 1 to 5")
+	refuse(c.Open && len(c.CORSOrigins) > 0, "--open asks for no key, so no other site's pages may call it; leave out --cors-origin")
+	for _, origin := range c.CORSOrigins {
+		u, err := url.Parse(origin)
+		refuse(origin != "*" && (err != nil || u.Host == "" || origin != u.Scheme+"://"+u.Host),
+			fmt.Sprintf("--cors-origin %q must be * or a scheme and a host with no path, such as https://app.example.com", origin))
+	}
 	for _, sender := range c.NATSServices {
 		// A service's name is held to the form of a tenant's here, since it also names a file.
 		tenant, service, _ := strings.Cut(sender, ".")

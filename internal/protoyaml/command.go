@@ -5,8 +5,7 @@ import (
 	"strconv"
 	"strings"
 
-	"connectrpc.com/connect"
-
+	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/internal/textfile"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -86,13 +85,8 @@ func (v Value) decodeRequest(request *pb.ApplyRequest) ([]Value, error) {
 
 // Locate returns the position of the change that the server's refusal is about, or else that of the command.
 func (c Command) Locate(refusal error) Position {
-	if connectErr, ok := errors.AsType[*connect.Error](refusal); ok {
-		for _, detail := range connectErr.Details() {
-			value, _ := detail.Value() // A detail of an unknown type is not ours.
-			if d, ok := value.(*pb.ErrorDetail); ok {
-				return c.At(d.Index, d.GetField())
-			}
-		}
+	if detail := client.Detail(refusal); detail != nil {
+		return c.At(detail.Index, detail.GetField())
 	}
 	return c.Position
 }

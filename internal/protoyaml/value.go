@@ -36,6 +36,9 @@ func (v Value) plain() bool { return v.node.Kind == yaml.ScalarNode && v.node.St
 // blank reports whether nothing at all was written.
 func (v Value) blank() bool { return v.plain() && v.node.Value == "" }
 
+// IsEmpty reports whether the value is null, or nothing was written.
+func (v Value) IsEmpty() bool { return v.blank() || v.null() }
+
 func (v Value) null() bool {
 	return v.plain() && slices.Contains([]string{"null", "Null", "NULL", "~"}, v.node.Value)
 }

@@ -3,7 +3,6 @@ package testserver
 import (
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"slices"
 	"strings"
@@ -12,6 +11,7 @@ import (
 	"connectrpc.com/connect"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/internal/pages"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	"github.com/grantlog/grantlog/internal/textfile"
@@ -200,13 +200,8 @@ func Cause(err error) string {
 	if err == nil {
 		return ""
 	}
-	if refusal, ok := errors.AsType[*connect.Error](err); ok {
-		for _, detail := range refusal.Details() {
-			value, _ := detail.Value() // A detail of an unknown type is not ours.
-			if d, ok := value.(*pb.ErrorDetail); ok {
-				return d.GetCause()
-			}
-		}
+	if detail := client.Detail(err); detail != nil {
+		return detail.GetCause()
 	}
 	return connect.CodeOf(err).String()
 }

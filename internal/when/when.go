@@ -17,6 +17,7 @@ var (
 	absolute = regexp.MustCompile(`^(\d{4})[-/](\d\d?)[-/](\d\d?)` +
 		`(?:[T ](\d\d?):(\d\d)(?::(\d\d)(\.\d{1,9})?)? ?(Z|UTC|GMT|[+-]\d\d(?::?\d\d)?)?)?$`)
 	yearLast = regexp.MustCompile(`^\d\d?[-/.]\d\d?[-/.]\d{2,4}\b`)
+	serial   = regexp.MustCompile(`^\d{5}([.,]\d+)?$`)
 	spanPart = regexp.MustCompile(`^(\d+) ?([a-z]+) ?`)
 
 	// Months and years are left out because they have no one length.
@@ -52,14 +53,16 @@ func Parse(text string, now time.Time) (time.Time, error) {
 	return Absolute(text, now.Location())
 }
 
-// Absolute reads RFC 3339, `2026-03-03 14:00` or a date, which means the start of that day. A time with no zone of
-// its own is in zone.
+// Absolute reads RFC 3339, `2026-03-03 14:00` or a date, which means the start of that day, and any other spelling that
+// can mean only one instant. A time with no zone of its own is in zone.
 func Absolute(text string, zone *time.Location) (time.Time, error) {
-	clean := strings.ToUpper(squeeze(text))
+	clean := respell(strings.ToUpper(squeeze(text)))
 	m := absolute.FindStringSubmatch(clean)
 	switch {
 	case m == nil && yearLast.MatchString(clean):
-		return time.Time{}, fmt.Errorf("%q is ambiguous, as the day or the month may come first; write it as YYYY-MM-DD", text)
+		return time.Time{}, fmt.Errorf("%q is ambiguous, as the day or the month may come first, or the century is missing; write it as YYYY-MM-DD", text)
+	case m == nil && serial.MatchString(clean):
+		return time.Time{}, fmt.Errorf("%q looks like a spreadsheet's number for a date; give the cell the format YYYY-MM-DD", text)
 	case m == nil:
 		return time.Time{}, fmt.Errorf(`%q is not a time; write it as 2026-03-03, "2026-03-03 14:00" or 2026-03-03T14:00:00Z`, text)
 	}

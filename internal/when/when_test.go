@@ -63,3 +63,24 @@ func TestUnclearTimesAreRefusedWithTheCause(t *testing.T) {
 		}
 	}
 }
+
+func TestADateThatCanMeanOneThingIsReadInAnySpelling(t *testing.T) {
+	for want, spellings := range map[string][]string{
+		"2099-12-31T00:00:00Z": {
+			"31.12.2099", "12/31/2099", "31/12/2099", "31-Dec-2099", "31 December 2099", "Dec 31, 2099", "Thursday, December 31st, 2099", "20991231",
+			"2099.12.31", "12/31/2099 12:00:00 AM",
+		},
+		"2026-03-03T14:05:00Z": {"3/3/2026 2:05 PM", "Tue, 03 Mar 2026 14:05:00 GMT", "March 3, 2026, 3:05 pm +01:00"},
+	} {
+		for _, text := range spellings {
+			if got, err := Absolute(text, time.UTC); err != nil || got.UTC().Format(time.RFC3339) != want {
+				t.Errorf("%s: got %v, %v", text, got, err)
+			}
+		}
+	}
+	for text, want := range map[string]string{"31/12/99": "century", "13/13/2026": "calendar", "46022": "spreadsheet", "31 Smarch 2026": "not a time"} {
+		if _, err := Absolute(text, time.UTC); err == nil || !strings.Contains(err.Error(), want) {
+			t.Errorf("%s: got %v, want %s", text, err, want)
+		}
+	}
+}

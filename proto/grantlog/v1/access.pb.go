@@ -446,10 +446,12 @@ type ListResourcesRequest struct {
 	Context *structpb.Struct `protobuf:"bytes,8,opt,name=context,proto3" json:"context,omitempty"`
 	At      *At              `protobuf:"bytes,9,opt,name=at,proto3" json:"at,omitempty"`
 	// 1,000 by default, and 10,000 at most.
-	PageSize      int32  `protobuf:"varint,10,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string `protobuf:"bytes,11,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	PageSize  int32  `protobuf:"varint,10,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string `protobuf:"bytes,11,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// As in CheckRequest.
+	ActionAttributes *structpb.Struct `protobuf:"bytes,12,opt,name=action_attributes,json=actionAttributes,proto3" json:"action_attributes,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *ListResourcesRequest) Reset() {
@@ -559,6 +561,13 @@ func (x *ListResourcesRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *ListResourcesRequest) GetActionAttributes() *structpb.Struct {
+	if x != nil {
+		return x.ActionAttributes
+	}
+	return nil
+}
+
 type ListResourcesResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Resources that are registered or named in a grant.
@@ -635,13 +644,16 @@ type ListPrincipalsRequest struct {
 	Action   string                 `protobuf:"bytes,2,opt,name=action,proto3" json:"action,omitempty"`
 	Resource string                 `protobuf:"bytes,3,opt,name=resource,proto3" json:"resource,omitempty"`
 	// Only principals of this kind. Groups are listed only if it is `group`.
-	Kind          string           `protobuf:"bytes,4,opt,name=kind,proto3" json:"kind,omitempty"`
-	Context       *structpb.Struct `protobuf:"bytes,5,opt,name=context,proto3" json:"context,omitempty"`
-	At            *At              `protobuf:"bytes,6,opt,name=at,proto3" json:"at,omitempty"`
-	PageSize      int32            `protobuf:"varint,7,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string           `protobuf:"bytes,8,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Kind      string           `protobuf:"bytes,4,opt,name=kind,proto3" json:"kind,omitempty"`
+	Context   *structpb.Struct `protobuf:"bytes,5,opt,name=context,proto3" json:"context,omitempty"`
+	At        *At              `protobuf:"bytes,6,opt,name=at,proto3" json:"at,omitempty"`
+	PageSize  int32            `protobuf:"varint,7,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string           `protobuf:"bytes,8,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// As in CheckRequest.
+	ResourceAttributes *structpb.Struct `protobuf:"bytes,9,opt,name=resource_attributes,json=resourceAttributes,proto3" json:"resource_attributes,omitempty"`
+	ActionAttributes   *structpb.Struct `protobuf:"bytes,10,opt,name=action_attributes,json=actionAttributes,proto3" json:"action_attributes,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ListPrincipalsRequest) Reset() {
@@ -730,6 +742,20 @@ func (x *ListPrincipalsRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *ListPrincipalsRequest) GetResourceAttributes() *structpb.Struct {
+	if x != nil {
+		return x.ResourceAttributes
+	}
+	return nil
+}
+
+func (x *ListPrincipalsRequest) GetActionAttributes() *structpb.Struct {
+	if x != nil {
+		return x.ActionAttributes
+	}
+	return nil
+}
+
 type ListPrincipalsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Known principals, with groups expanded.
@@ -809,15 +835,17 @@ func (x *ListPrincipalsResponse) GetDecisionId() string {
 }
 
 type ListActionsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tenant        string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
-	Principal     string                 `protobuf:"bytes,2,opt,name=principal,proto3" json:"principal,omitempty"`
-	Resource      string                 `protobuf:"bytes,3,opt,name=resource,proto3" json:"resource,omitempty"`
-	Claims        *Claims                `protobuf:"bytes,4,opt,name=claims,proto3" json:"claims,omitempty"`
-	Context       *structpb.Struct       `protobuf:"bytes,5,opt,name=context,proto3" json:"context,omitempty"`
-	At            *At                    `protobuf:"bytes,6,opt,name=at,proto3" json:"at,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Tenant    string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Principal string                 `protobuf:"bytes,2,opt,name=principal,proto3" json:"principal,omitempty"`
+	Resource  string                 `protobuf:"bytes,3,opt,name=resource,proto3" json:"resource,omitempty"`
+	Claims    *Claims                `protobuf:"bytes,4,opt,name=claims,proto3" json:"claims,omitempty"`
+	Context   *structpb.Struct       `protobuf:"bytes,5,opt,name=context,proto3" json:"context,omitempty"`
+	At        *At                    `protobuf:"bytes,6,opt,name=at,proto3" json:"at,omitempty"`
+	// As in CheckRequest.
+	ResourceAttributes *structpb.Struct `protobuf:"bytes,7,opt,name=resource_attributes,json=resourceAttributes,proto3" json:"resource_attributes,omitempty"`
+	unknownFields      protoimpl.UnknownFields
+	sizeCache          protoimpl.SizeCache
 }
 
 func (x *ListActionsRequest) Reset() {
@@ -888,6 +916,13 @@ func (x *ListActionsRequest) GetContext() *structpb.Struct {
 func (x *ListActionsRequest) GetAt() *At {
 	if x != nil {
 		return x.At
+	}
+	return nil
+}
+
+func (x *ListActionsRequest) GetResourceAttributes() *structpb.Struct {
+	if x != nil {
+		return x.ResourceAttributes
 	}
 	return nil
 }
@@ -1392,7 +1427,7 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\x02at\x18\x03 \x01(\v2\x0f.grantlog.v1.AtR\x02at\"f\n" +
 	"\x12BatchCheckResponse\x124\n" +
 	"\aresults\x18\x01 \x03(\v2\x1a.grantlog.v1.CheckResponseR\aresults\x12\x1a\n" +
-	"\brevision\x18\x02 \x01(\x03R\brevision\"\xf6\x02\n" +
+	"\brevision\x18\x02 \x01(\x03R\brevision\"\xbc\x03\n" +
 	"\x14ListResourcesRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x16\n" +
@@ -1406,13 +1441,14 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\tpage_size\x18\n" +
 	" \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\v \x01(\tR\tpageToken\"\x9a\x01\n" +
+	"page_token\x18\v \x01(\tR\tpageToken\x12D\n" +
+	"\x11action_attributes\x18\f \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\"\x9a\x01\n" +
 	"\x15ListResourcesResponse\x12\x1c\n" +
 	"\tresources\x18\x01 \x03(\tR\tresources\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
 	"\brevision\x18\x03 \x01(\x03R\brevision\x12\x1f\n" +
 	"\vdecision_id\x18\x04 \x01(\tR\n" +
-	"decisionId\"\x87\x02\n" +
+	"decisionId\"\x97\x03\n" +
 	"\x15ListPrincipalsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x16\n" +
 	"\x06action\x18\x02 \x01(\tR\x06action\x12\x1a\n" +
@@ -1422,7 +1458,10 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\x02at\x18\x06 \x01(\v2\x0f.grantlog.v1.AtR\x02at\x12\x1b\n" +
 	"\tpage_size\x18\a \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\b \x01(\tR\tpageToken\"\xc5\x01\n" +
+	"page_token\x18\b \x01(\tR\tpageToken\x12H\n" +
+	"\x13resource_attributes\x18\t \x01(\v2\x17.google.protobuf.StructR\x12resourceAttributes\x12D\n" +
+	"\x11action_attributes\x18\n" +
+	" \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\"\xc5\x01\n" +
 	"\x16ListPrincipalsResponse\x12\x1e\n" +
 	"\n" +
 	"principals\x18\x01 \x03(\tR\n" +
@@ -1431,14 +1470,15 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\x0fnext_page_token\x18\x03 \x01(\tR\rnextPageToken\x12\x1a\n" +
 	"\brevision\x18\x04 \x01(\x03R\brevision\x12\x1f\n" +
 	"\vdecision_id\x18\x05 \x01(\tR\n" +
-	"decisionId\"\xe7\x01\n" +
+	"decisionId\"\xb1\x02\n" +
 	"\x12ListActionsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +
 	"\bresource\x18\x03 \x01(\tR\bresource\x12+\n" +
 	"\x06claims\x18\x04 \x01(\v2\x13.grantlog.v1.ClaimsR\x06claims\x121\n" +
 	"\acontext\x18\x05 \x01(\v2\x17.google.protobuf.StructR\acontext\x12\x1f\n" +
-	"\x02at\x18\x06 \x01(\v2\x0f.grantlog.v1.AtR\x02at\"\x82\x01\n" +
+	"\x02at\x18\x06 \x01(\v2\x0f.grantlog.v1.AtR\x02at\x12H\n" +
+	"\x13resource_attributes\x18\a \x01(\v2\x17.google.protobuf.StructR\x12resourceAttributes\"\x82\x01\n" +
 	"\x13ListActionsResponse\x12\x18\n" +
 	"\aactions\x18\x01 \x03(\tR\aactions\x12\x14\n" +
 	"\x05roles\x18\x02 \x03(\tR\x05roles\x12\x1a\n" +
@@ -1548,36 +1588,40 @@ var file_grantlog_v1_access_proto_depIdxs = []int32{
 	16, // 15: grantlog.v1.ListResourcesRequest.claims:type_name -> grantlog.v1.Claims
 	17, // 16: grantlog.v1.ListResourcesRequest.context:type_name -> google.protobuf.Struct
 	18, // 17: grantlog.v1.ListResourcesRequest.at:type_name -> grantlog.v1.At
-	17, // 18: grantlog.v1.ListPrincipalsRequest.context:type_name -> google.protobuf.Struct
-	18, // 19: grantlog.v1.ListPrincipalsRequest.at:type_name -> grantlog.v1.At
-	16, // 20: grantlog.v1.ListActionsRequest.claims:type_name -> grantlog.v1.Claims
-	17, // 21: grantlog.v1.ListActionsRequest.context:type_name -> google.protobuf.Struct
-	18, // 22: grantlog.v1.ListActionsRequest.at:type_name -> grantlog.v1.At
-	18, // 23: grantlog.v1.ListEntitlementsRequest.at:type_name -> grantlog.v1.At
-	22, // 24: grantlog.v1.Entitlement.basis:type_name -> grantlog.v1.Basis
-	23, // 25: grantlog.v1.Entitlement.grant:type_name -> grantlog.v1.Grant
-	24, // 26: grantlog.v1.Entitlement.origin:type_name -> grantlog.v1.Origin
-	12, // 27: grantlog.v1.ListEntitlementsResponse.entitlements:type_name -> grantlog.v1.Entitlement
-	16, // 28: grantlog.v1.WhoAmIResponse.claims:type_name -> grantlog.v1.Claims
-	0,  // 29: grantlog.v1.AccessService.Check:input_type -> grantlog.v1.CheckRequest
-	3,  // 30: grantlog.v1.AccessService.BatchCheck:input_type -> grantlog.v1.BatchCheckRequest
-	5,  // 31: grantlog.v1.AccessService.ListResources:input_type -> grantlog.v1.ListResourcesRequest
-	7,  // 32: grantlog.v1.AccessService.ListPrincipals:input_type -> grantlog.v1.ListPrincipalsRequest
-	9,  // 33: grantlog.v1.AccessService.ListActions:input_type -> grantlog.v1.ListActionsRequest
-	11, // 34: grantlog.v1.AccessService.ListEntitlements:input_type -> grantlog.v1.ListEntitlementsRequest
-	14, // 35: grantlog.v1.AccessService.WhoAmI:input_type -> grantlog.v1.WhoAmIRequest
-	1,  // 36: grantlog.v1.AccessService.Check:output_type -> grantlog.v1.CheckResponse
-	4,  // 37: grantlog.v1.AccessService.BatchCheck:output_type -> grantlog.v1.BatchCheckResponse
-	6,  // 38: grantlog.v1.AccessService.ListResources:output_type -> grantlog.v1.ListResourcesResponse
-	8,  // 39: grantlog.v1.AccessService.ListPrincipals:output_type -> grantlog.v1.ListPrincipalsResponse
-	10, // 40: grantlog.v1.AccessService.ListActions:output_type -> grantlog.v1.ListActionsResponse
-	13, // 41: grantlog.v1.AccessService.ListEntitlements:output_type -> grantlog.v1.ListEntitlementsResponse
-	15, // 42: grantlog.v1.AccessService.WhoAmI:output_type -> grantlog.v1.WhoAmIResponse
-	36, // [36:43] is the sub-list for method output_type
-	29, // [29:36] is the sub-list for method input_type
-	29, // [29:29] is the sub-list for extension type_name
-	29, // [29:29] is the sub-list for extension extendee
-	0,  // [0:29] is the sub-list for field type_name
+	17, // 18: grantlog.v1.ListResourcesRequest.action_attributes:type_name -> google.protobuf.Struct
+	17, // 19: grantlog.v1.ListPrincipalsRequest.context:type_name -> google.protobuf.Struct
+	18, // 20: grantlog.v1.ListPrincipalsRequest.at:type_name -> grantlog.v1.At
+	17, // 21: grantlog.v1.ListPrincipalsRequest.resource_attributes:type_name -> google.protobuf.Struct
+	17, // 22: grantlog.v1.ListPrincipalsRequest.action_attributes:type_name -> google.protobuf.Struct
+	16, // 23: grantlog.v1.ListActionsRequest.claims:type_name -> grantlog.v1.Claims
+	17, // 24: grantlog.v1.ListActionsRequest.context:type_name -> google.protobuf.Struct
+	18, // 25: grantlog.v1.ListActionsRequest.at:type_name -> grantlog.v1.At
+	17, // 26: grantlog.v1.ListActionsRequest.resource_attributes:type_name -> google.protobuf.Struct
+	18, // 27: grantlog.v1.ListEntitlementsRequest.at:type_name -> grantlog.v1.At
+	22, // 28: grantlog.v1.Entitlement.basis:type_name -> grantlog.v1.Basis
+	23, // 29: grantlog.v1.Entitlement.grant:type_name -> grantlog.v1.Grant
+	24, // 30: grantlog.v1.Entitlement.origin:type_name -> grantlog.v1.Origin
+	12, // 31: grantlog.v1.ListEntitlementsResponse.entitlements:type_name -> grantlog.v1.Entitlement
+	16, // 32: grantlog.v1.WhoAmIResponse.claims:type_name -> grantlog.v1.Claims
+	0,  // 33: grantlog.v1.AccessService.Check:input_type -> grantlog.v1.CheckRequest
+	3,  // 34: grantlog.v1.AccessService.BatchCheck:input_type -> grantlog.v1.BatchCheckRequest
+	5,  // 35: grantlog.v1.AccessService.ListResources:input_type -> grantlog.v1.ListResourcesRequest
+	7,  // 36: grantlog.v1.AccessService.ListPrincipals:input_type -> grantlog.v1.ListPrincipalsRequest
+	9,  // 37: grantlog.v1.AccessService.ListActions:input_type -> grantlog.v1.ListActionsRequest
+	11, // 38: grantlog.v1.AccessService.ListEntitlements:input_type -> grantlog.v1.ListEntitlementsRequest
+	14, // 39: grantlog.v1.AccessService.WhoAmI:input_type -> grantlog.v1.WhoAmIRequest
+	1,  // 40: grantlog.v1.AccessService.Check:output_type -> grantlog.v1.CheckResponse
+	4,  // 41: grantlog.v1.AccessService.BatchCheck:output_type -> grantlog.v1.BatchCheckResponse
+	6,  // 42: grantlog.v1.AccessService.ListResources:output_type -> grantlog.v1.ListResourcesResponse
+	8,  // 43: grantlog.v1.AccessService.ListPrincipals:output_type -> grantlog.v1.ListPrincipalsResponse
+	10, // 44: grantlog.v1.AccessService.ListActions:output_type -> grantlog.v1.ListActionsResponse
+	13, // 45: grantlog.v1.AccessService.ListEntitlements:output_type -> grantlog.v1.ListEntitlementsResponse
+	15, // 46: grantlog.v1.AccessService.WhoAmI:output_type -> grantlog.v1.WhoAmIResponse
+	40, // [40:47] is the sub-list for method output_type
+	33, // [33:40] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_access_proto_init() }

@@ -206,6 +206,114 @@ func (x *ApplyResponse) GetImpact() *Impact {
 	return nil
 }
 
+type RehearseRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The same in every message.
+	Tenant string `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// One command's.
+	Changes       []*Change `protobuf:"bytes,2,rep,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RehearseRequest) Reset() {
+	*x = RehearseRequest{}
+	mi := &file_grantlog_v1_command_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RehearseRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RehearseRequest) ProtoMessage() {}
+
+func (x *RehearseRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_command_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RehearseRequest.ProtoReflect.Descriptor instead.
+func (*RehearseRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *RehearseRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *RehearseRequest) GetChanges() []*Change {
+	if x != nil {
+		return x.Changes
+	}
+	return nil
+}
+
+type RehearseResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The revision that they were tried on.
+	Revision int64 `protobuf:"varint,1,opt,name=revision,proto3" json:"revision,omitempty"`
+	// The first 100.
+	Warnings      []string `protobuf:"bytes,2,rep,name=warnings,proto3" json:"warnings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RehearseResponse) Reset() {
+	*x = RehearseResponse{}
+	mi := &file_grantlog_v1_command_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RehearseResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RehearseResponse) ProtoMessage() {}
+
+func (x *RehearseResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_command_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RehearseResponse.ProtoReflect.Descriptor instead.
+func (*RehearseResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *RehearseResponse) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *RehearseResponse) GetWarnings() []string {
+	if x != nil {
+		return x.Warnings
+	}
+	return nil
+}
+
 // Impact is what a command would do to access.
 type Impact struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -221,7 +329,7 @@ type Impact struct {
 
 func (x *Impact) Reset() {
 	*x = Impact{}
-	mi := &file_grantlog_v1_command_proto_msgTypes[2]
+	mi := &file_grantlog_v1_command_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -233,7 +341,7 @@ func (x *Impact) String() string {
 func (*Impact) ProtoMessage() {}
 
 func (x *Impact) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_command_proto_msgTypes[2]
+	mi := &file_grantlog_v1_command_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -246,7 +354,7 @@ func (x *Impact) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Impact.ProtoReflect.Descriptor instead.
 func (*Impact) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{2}
+	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Impact) GetChanges() []*AccessChange {
@@ -288,7 +396,7 @@ type CommandResult struct {
 
 func (x *CommandResult) Reset() {
 	*x = CommandResult{}
-	mi := &file_grantlog_v1_command_proto_msgTypes[3]
+	mi := &file_grantlog_v1_command_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -300,7 +408,7 @@ func (x *CommandResult) String() string {
 func (*CommandResult) ProtoMessage() {}
 
 func (x *CommandResult) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_command_proto_msgTypes[3]
+	mi := &file_grantlog_v1_command_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -313,7 +421,7 @@ func (x *CommandResult) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CommandResult.ProtoReflect.Descriptor instead.
 func (*CommandResult) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{3}
+	return file_grantlog_v1_command_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *CommandResult) GetCommandId() string {
@@ -394,7 +502,13 @@ const file_grantlog_v1_command_proto_rawDesc = "" +
 	"\x04time\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\x12\x1c\n" +
 	"\tduplicate\x18\x03 \x01(\bR\tduplicate\x12\x1a\n" +
 	"\bwarnings\x18\x04 \x03(\tR\bwarnings\x12+\n" +
-	"\x06impact\x18\x05 \x01(\v2\x13.grantlog.v1.ImpactR\x06impact\"\x8e\x01\n" +
+	"\x06impact\x18\x05 \x01(\v2\x13.grantlog.v1.ImpactR\x06impact\"X\n" +
+	"\x0fRehearseRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12-\n" +
+	"\achanges\x18\x02 \x03(\v2\x13.grantlog.v1.ChangeR\achanges\"J\n" +
+	"\x10RehearseResponse\x12\x1a\n" +
+	"\brevision\x18\x01 \x01(\x03R\brevision\x12\x1a\n" +
+	"\bwarnings\x18\x02 \x03(\tR\bwarnings\"\x8e\x01\n" +
 	"\x06Impact\x123\n" +
 	"\achanges\x18\x01 \x03(\v2\x19.grantlog.v1.AccessChangeR\achanges\x121\n" +
 	"\breversed\x18\x02 \x03(\v2\x15.grantlog.v1.DecisionR\breversed\x12\x1c\n" +
@@ -405,9 +519,10 @@ const file_grantlog_v1_command_proto_rawDesc = "" +
 	"\bsequence\x18\x02 \x01(\x04R\bsequence\x126\n" +
 	"\aapplied\x18\x03 \x01(\v2\x1a.grantlog.v1.ApplyResponseH\x00R\aapplied\x120\n" +
 	"\arefused\x18\x04 \x01(\v2\x14.grantlog.v1.RefusalH\x00R\arefusedB\t\n" +
-	"\aoutcome2P\n" +
+	"\aoutcome2\x9b\x01\n" +
 	"\x0eCommandService\x12>\n" +
-	"\x05Apply\x12\x19.grantlog.v1.ApplyRequest\x1a\x1a.grantlog.v1.ApplyResponseB\xa7\x01\n" +
+	"\x05Apply\x12\x19.grantlog.v1.ApplyRequest\x1a\x1a.grantlog.v1.ApplyResponse\x12I\n" +
+	"\bRehearse\x12\x1c.grantlog.v1.RehearseRequest\x1a\x1d.grantlog.v1.RehearseResponse(\x01B\xa7\x01\n" +
 	"\x0fcom.grantlog.v1B\fCommandProtoP\x01Z9github.com/grantlog/grantlog/proto/grantlog/v1;grantlogv1\xa2\x02\x03GXX\xaa\x02\vGrantlog.V1\xca\x02\vGrantlog\\V1\xe2\x02\x17Grantlog\\V1\\GPBMetadata\xea\x02\fGrantlog::V1b\x06proto3"
 
 var (
@@ -422,35 +537,40 @@ func file_grantlog_v1_command_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_command_proto_rawDescData
 }
 
-var file_grantlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 4)
+var file_grantlog_v1_command_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
 var file_grantlog_v1_command_proto_goTypes = []any{
 	(*ApplyRequest)(nil),          // 0: grantlog.v1.ApplyRequest
 	(*ApplyResponse)(nil),         // 1: grantlog.v1.ApplyResponse
-	(*Impact)(nil),                // 2: grantlog.v1.Impact
-	(*CommandResult)(nil),         // 3: grantlog.v1.CommandResult
-	(*Change)(nil),                // 4: grantlog.v1.Change
-	(*Claims)(nil),                // 5: grantlog.v1.Claims
-	(*timestamppb.Timestamp)(nil), // 6: google.protobuf.Timestamp
-	(*AccessChange)(nil),          // 7: grantlog.v1.AccessChange
-	(*Decision)(nil),              // 8: grantlog.v1.Decision
-	(*Refusal)(nil),               // 9: grantlog.v1.Refusal
+	(*RehearseRequest)(nil),       // 2: grantlog.v1.RehearseRequest
+	(*RehearseResponse)(nil),      // 3: grantlog.v1.RehearseResponse
+	(*Impact)(nil),                // 4: grantlog.v1.Impact
+	(*CommandResult)(nil),         // 5: grantlog.v1.CommandResult
+	(*Change)(nil),                // 6: grantlog.v1.Change
+	(*Claims)(nil),                // 7: grantlog.v1.Claims
+	(*timestamppb.Timestamp)(nil), // 8: google.protobuf.Timestamp
+	(*AccessChange)(nil),          // 9: grantlog.v1.AccessChange
+	(*Decision)(nil),              // 10: grantlog.v1.Decision
+	(*Refusal)(nil),               // 11: grantlog.v1.Refusal
 }
 var file_grantlog_v1_command_proto_depIdxs = []int32{
-	4, // 0: grantlog.v1.ApplyRequest.changes:type_name -> grantlog.v1.Change
-	5, // 1: grantlog.v1.ApplyRequest.claims:type_name -> grantlog.v1.Claims
-	6, // 2: grantlog.v1.ApplyResponse.time:type_name -> google.protobuf.Timestamp
-	2, // 3: grantlog.v1.ApplyResponse.impact:type_name -> grantlog.v1.Impact
-	7, // 4: grantlog.v1.Impact.changes:type_name -> grantlog.v1.AccessChange
-	8, // 5: grantlog.v1.Impact.reversed:type_name -> grantlog.v1.Decision
-	1, // 6: grantlog.v1.CommandResult.applied:type_name -> grantlog.v1.ApplyResponse
-	9, // 7: grantlog.v1.CommandResult.refused:type_name -> grantlog.v1.Refusal
-	0, // 8: grantlog.v1.CommandService.Apply:input_type -> grantlog.v1.ApplyRequest
-	1, // 9: grantlog.v1.CommandService.Apply:output_type -> grantlog.v1.ApplyResponse
-	9, // [9:10] is the sub-list for method output_type
-	8, // [8:9] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	6,  // 0: grantlog.v1.ApplyRequest.changes:type_name -> grantlog.v1.Change
+	7,  // 1: grantlog.v1.ApplyRequest.claims:type_name -> grantlog.v1.Claims
+	8,  // 2: grantlog.v1.ApplyResponse.time:type_name -> google.protobuf.Timestamp
+	4,  // 3: grantlog.v1.ApplyResponse.impact:type_name -> grantlog.v1.Impact
+	6,  // 4: grantlog.v1.RehearseRequest.changes:type_name -> grantlog.v1.Change
+	9,  // 5: grantlog.v1.Impact.changes:type_name -> grantlog.v1.AccessChange
+	10, // 6: grantlog.v1.Impact.reversed:type_name -> grantlog.v1.Decision
+	1,  // 7: grantlog.v1.CommandResult.applied:type_name -> grantlog.v1.ApplyResponse
+	11, // 8: grantlog.v1.CommandResult.refused:type_name -> grantlog.v1.Refusal
+	0,  // 9: grantlog.v1.CommandService.Apply:input_type -> grantlog.v1.ApplyRequest
+	2,  // 10: grantlog.v1.CommandService.Rehearse:input_type -> grantlog.v1.RehearseRequest
+	1,  // 11: grantlog.v1.CommandService.Apply:output_type -> grantlog.v1.ApplyResponse
+	3,  // 12: grantlog.v1.CommandService.Rehearse:output_type -> grantlog.v1.RehearseResponse
+	11, // [11:13] is the sub-list for method output_type
+	9,  // [9:11] is the sub-list for method input_type
+	9,  // [9:9] is the sub-list for extension type_name
+	9,  // [9:9] is the sub-list for extension extendee
+	0,  // [0:9] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_command_proto_init() }
@@ -463,7 +583,7 @@ func file_grantlog_v1_command_proto_init() {
 	file_grantlog_v1_log_proto_init()
 	file_grantlog_v1_state_proto_init()
 	file_grantlog_v1_command_proto_msgTypes[0].OneofWrappers = []any{}
-	file_grantlog_v1_command_proto_msgTypes[3].OneofWrappers = []any{
+	file_grantlog_v1_command_proto_msgTypes[5].OneofWrappers = []any{
 		(*CommandResult_Applied)(nil),
 		(*CommandResult_Refused)(nil),
 	}
@@ -473,7 +593,7 @@ func file_grantlog_v1_command_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_command_proto_rawDesc), len(file_grantlog_v1_command_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   4,
+			NumMessages:   6,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -35,6 +35,8 @@ const (
 const (
 	// CommandServiceApplyProcedure is the fully-qualified name of the CommandService's Apply RPC.
 	CommandServiceApplyProcedure = "/grantlog.v1.CommandService/Apply"
+	// CommandServiceRehearseProcedure is the fully-qualified name of the CommandService's Rehearse RPC.
+	CommandServiceRehearseProcedure = "/grantlog.v1.CommandService/Rehearse"
 )
 
 // CommandServiceClient is a client for the grantlog.v1.CommandService service.
@@ -42,6 +44,9 @@ type CommandServiceClient interface {
 	// Apply makes all of its changes or none. When it succeeds, the event is on disk. After `unavailable` the command
 	// may or may not have been applied: send it again with the same `commandId`.
 	Apply(context.Context, *v1.ApplyRequest) (*v1.ApplyResponse, error)
+	// Rehearse is a dry run of several commands, each on what those before it would leave. It changes nothing. The
+	// `index` of an error counts the changes of all of them.
+	Rehearse(context.Context) (*connect.ClientStreamForClientSimple[v1.RehearseRequest, v1.RehearseResponse], error)
 }
 
 // NewCommandServiceClient constructs a client for the grantlog.v1.CommandService service. By
@@ -61,12 +66,19 @@ func NewCommandServiceClient(httpClient connect.HTTPClient, baseURL string, opts
 			connect.WithSchema(commandServiceMethods.ByName("Apply")),
 			connect.WithClientOptions(opts...),
 		),
+		rehearse: connect.NewClient[v1.RehearseRequest, v1.RehearseResponse](
+			httpClient,
+			baseURL+CommandServiceRehearseProcedure,
+			connect.WithSchema(commandServiceMethods.ByName("Rehearse")),
+			connect.WithClientOptions(opts...),
+		),
 	}
 }
 
 // commandServiceClient implements CommandServiceClient.
 type commandServiceClient struct {
-	apply *connect.Client[v1.ApplyRequest, v1.ApplyResponse]
+	apply    *connect.Client[v1.ApplyRequest, v1.ApplyResponse]
+	rehearse *connect.Client[v1.RehearseRequest, v1.RehearseResponse]
 }
 
 // Apply calls grantlog.v1.CommandService.Apply.
@@ -78,11 +90,19 @@ func (c *commandServiceClient) Apply(ctx context.Context, req *v1.ApplyRequest) 
 	return nil, err
 }
 
+// Rehearse calls grantlog.v1.CommandService.Rehearse.
+func (c *commandServiceClient) Rehearse(ctx context.Context) (*connect.ClientStreamForClientSimple[v1.RehearseRequest, v1.RehearseResponse], error) {
+	return c.rehearse.CallClientStreamSimple(ctx)
+}
+
 // CommandServiceHandler is an implementation of the grantlog.v1.CommandService service.
 type CommandServiceHandler interface {
 	// Apply makes all of its changes or none. When it succeeds, the event is on disk. After `unavailable` the command
 	// may or may not have been applied: send it again with the same `commandId`.
 	Apply(context.Context, *v1.ApplyRequest) (*v1.ApplyResponse, error)
+	// Rehearse is a dry run of several commands, each on what those before it would leave. It changes nothing. The
+	// `index` of an error counts the changes of all of them.
+	Rehearse(context.Context, *connect.ClientStream[v1.RehearseRequest]) (*v1.RehearseResponse, error)
 }
 
 // NewCommandServiceHandler builds an HTTP handler from the service implementation. It returns the
@@ -98,10 +118,18 @@ func NewCommandServiceHandler(svc CommandServiceHandler, opts ...connect.Handler
 		connect.WithSchema(commandServiceMethods.ByName("Apply")),
 		connect.WithHandlerOptions(opts...),
 	)
+	commandServiceRehearseHandler := connect.NewClientStreamHandlerSimple(
+		CommandServiceRehearseProcedure,
+		svc.Rehearse,
+		connect.WithSchema(commandServiceMethods.ByName("Rehearse")),
+		connect.WithHandlerOptions(opts...),
+	)
 	return "/grantlog.v1.CommandService/", http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		switch r.URL.Path {
 		case CommandServiceApplyProcedure:
 			commandServiceApplyHandler.ServeHTTP(w, r)
+		case CommandServiceRehearseProcedure:
+			commandServiceRehearseHandler.ServeHTTP(w, r)
 		default:
 			http.NotFound(w, r)
 		}
@@ -113,4 +141,8 @@ type UnimplementedCommandServiceHandler struct{}
 
 func (UnimplementedCommandServiceHandler) Apply(context.Context, *v1.ApplyRequest) (*v1.ApplyResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.CommandService.Apply is not implemented"))
+}
+
+func (UnimplementedCommandServiceHandler) Rehearse(context.Context, *connect.ClientStream[v1.RehearseRequest]) (*v1.RehearseResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.CommandService.Rehearse is not implemented"))
 }

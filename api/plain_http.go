@@ -1,0 +1,51 @@
+package api
+
+import (
+	"encoding/json"
+	"fmt"
+	"io"
+	"mime"
+	"net/http"
+	"slices"
+
+	"github.com/grantlog/grantlog/domain"
+)
+
+func writeText(w http.ResponseWriter, status int, text string) {
+	w.Header().Set("Content-Type", "text/plain; charset=utf-8")
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.WriteHeader(status)
+	_, _ = fmt.Fprintln(w, text)
+}
+
+func writeJSON(w http.ResponseWriter, status int, mediaType string, body any) {
+	w.Header().Set("Content-Type", mediaType)
+	w.Header().Set("X-Content-Type-Options", "nosniff")
+	w.Header().Set("Cache-Control", "no-store")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // Only the connection can fail.
+}
+
+// readBody returns a request's body, which must be of one of some media types.
+func readBody(req *http.Request, mediaTypes ...string) ([]byte, error) {
+	if given, _, _ := mime.ParseMediaType(req.Header.Get("Content-Type")); !slices.Contains(mediaTypes, given) {
+		return nil, domain.ErrInvalid.Because("BAD_CONTENT_TYPE", "send the header Content-Type: %s", mediaTypes[0])
+	}
+	body, err := io.ReadAll(io.LimitReader(req.Body, maxRequestBytes+1))
+	switch {
+	case err != nil:
+		return nil, domain.ErrInvalid.Because("BAD_BODY", "the body did not arrive whole")
+	case len(body) > maxRequestBytes:
+		return nil, domain.ErrInvalid.Because("TOO_LARGE", "the body is larger than %d MiB; split the request", maxRequestBytes>>20)
+	}
+	return body, nil
+}
+
+// tenantURL returns the address of a tenant's plain HTTP faces, as the caller reached them.
+func tenantURL(req *http.Request) string {
+	scheme := "http"
+	if req.TLS != nil || req.Header.Get("X-Forwarded-Proto") == "https" {
+		scheme = "https"
+	}
+	return scheme + "://" + req.Host + "/tenants/" + req.PathValue("tenant")
+}

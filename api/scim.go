@@ -1,0 +1,60 @@
+package api
+
+import (
+	"net/http"
+
+	"github.com/grantlog/grantlog/commands"
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/scim"
+	"github.com/grantlog/grantlog/projections"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+func (s *Server) serveSCIM(w http.ResponseWriter, req *http.Request) {
+	res, err := s.callSCIM(req)
+	if err != nil {
+		status, message := s.httpError(w, err)
+		res = scim.Failure(status, message, err)
+	}
+	if res.Location != "" {
+		w.Header().Set("Location", res.Location)
+	}
+	if res.Body == nil {
+		w.WriteHeader(res.Status)
+		return
+	}
+	writeJSON(w, res.Status, scim.MediaType, res.Body)
+}
+
+func (s *Server) callSCIM(req *http.Request) (res scim.Response, err error) {
+	ctx, err := s.withCredential(req.Context(), req.Header)
+	if err != nil {
+		return res, err
+	}
+	tenant := req.PathValue("tenant")
+	caller, head, err := s.enter(ctx, tenant)
+	if err == nil {
+		err = head.State.Require(caller, domain.ActionSync, projections.Now(head))
+	}
+	call := scim.Request{Method: req.Method, Path: req.PathValue("path"), Query: req.URL.Query(), Base: tenantURL(req) + "/scim/v2/"}
+	if err == nil && req.Method != http.MethodGet && req.Method != http.MethodDelete {
+		call.Body, err = readBody(req, scim.MediaType, "application/json")
+	}
+	if err != nil {
+		return res, err
+	}
+	directory, _ := s.directories.LoadOrStore(tenant, new(scim.Directory))
+	return directory.(*scim.Directory).Serve(call, scim.Tenant{
+		Latest: func() (*domain.State, error) {
+			if err := s.Live.Confirm(ctx); err != nil {
+				return nil, err
+			}
+			head, err := s.Live.Head(tenant)
+			return head.State, err
+		},
+		Apply: func(reason string, changes []*pb.Change) (*domain.State, error) {
+			result, err := s.Commands.Apply(ctx, &commands.Request{Tenant: tenant, Command: domain.Command{Caller: caller, Reason: reason, Changes: changes, Sync: true}})
+			return result.After, err
+		},
+	})
+}

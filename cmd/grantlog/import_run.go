@@ -1,0 +1,205 @@
+package main
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/grantlog/grantlog/client"
+	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/importer"
+	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/textfile"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// An importRun is one import's settings, and its way to the tenant.
+type importRun struct {
+	*cli
+	session
+	source, reason string
+	dryRun, prune  bool
+}
+
+// importFormatCommand makes cmd import its arguments with a reader.
+func (c *cli) importFormatCommand(cmd *cobra.Command, reader importer.Reader) *cobra.Command {
+	run := importRun{cli: c}
+	flags := cmd.Flags()
+	reasonFlag(flags, &run.reason)
+	flags.BoolVar(&run.dryRun, "dry-run", false, "check everything and say what would change, and change nothing")
+	flags.BoolVar(&run.prune, "prune", false, "also remove the grants and memberships that this source added and the files no longer have")
+	flags.StringVar(&run.source, "source", cmd.Name(), "the `NAME` that marks what this import adds")
+	return clientCommand(cmd, func(ctx context.Context, s session, paths []string) error {
+		files, err := c.readImportFiles(paths, strings.HasSuffix(cmd.Use, "PATH..."))
+		if err = cmp.Or(err, s.chooseTenant(ctx)); err != nil {
+			return err
+		}
+		run.session, run.reason = s, cmp.Or(run.reason, "import from "+run.source)
+		return run.run(ctx, reader, files)
+	})
+}
+
+func (c *cli) readImportFiles(paths []string, folders bool) (files []textfile.File, err error) {
+	read := func(path string) error {
+		file, err := c.readFile(path)
+		files = append(files, file)
+		return err
+	}
+	for _, path := range paths {
+		if info, notThere := os.Stat(path); !folders || notThere != nil || !info.IsDir() {
+			err = errors.Join(err, read(path))
+			continue
+		}
+		before := len(files)
+		err = errors.Join(err, filepath.WalkDir(path+string(filepath.Separator), func(path string, entry fs.DirEntry, err error) error {
+			if err == nil && slices.Contains(importer.GitHubFiles, entry.Name()) {
+				return read(path)
+			}
+			return err
+		}))
+		if len(files) == before {
+			err = errors.Join(err, fmt.Errorf("%s has no %s", path, strings.Join(importer.GitHubFiles, " or ")))
+		}
+	}
+	return files, err
+}
+
+func (r importRun) run(ctx context.Context, reader importer.Reader, files []textfile.File) error {
+	plan, err := r.plan(ctx, reader, files)
+	if err == nil {
+		err = r.rehearse(ctx, plan)
+	}
+	if err != nil {
+		return err
+	}
+	var revision int64
+	if !r.dryRun {
+		if revision, err = r.write(ctx, plan); err != nil {
+			return err
+		}
+	}
+	return r.summarize(plan, revision)
+}
+
+func (r importRun) plan(ctx context.Context, reader importer.Reader, files []textfile.File) (*importer.Plan, error) {
+	model, err := r.Directory.GetModel(ctx, &pb.GetModelRequest{Tenant: r.tenant, At: &pb.At{Moment: &pb.At_Latest{Latest: true}}})
+	if err != nil {
+		return nil, err
+	}
+	in, at := &importer.Input{Source: r.source}, &pb.At{Moment: &pb.At_AtLeastRevision{AtLeastRevision: model.GetRevision()}}
+	if in.Schema, err = domain.NewSchema(model.GetSchema(), model.GetRevision()); err != nil {
+		return nil, err
+	}
+	err = in.Read(reader, files)
+	if r.warn(in.Warnings...); err != nil {
+		return nil, err
+	}
+	grants, badGrants := pages.All(ctx, r.Directory.ListGrants, &pb.ListGrantsRequest{Tenant: r.tenant, Source: &r.source, At: at})
+	members, err := pages.All(ctx, r.Directory.ListMembers, &pb.ListMembersRequest{Tenant: r.tenant, Source: &r.source, At: at})
+	stored := importer.Stored{Grants: grants.GetGrants(), Members: members.GetMembers(), Resources: map[string]bool{}}
+	if err = cmp.Or(badGrants, err); err == nil && in.NeedsResources() {
+		var tree *pb.ListStoredResourcesResponse
+		tree, err = pages.All(ctx, r.Directory.ListStoredResources, &pb.ListStoredResourcesRequest{Tenant: r.tenant, At: at})
+		for _, resource := range tree.GetResources() {
+			stored.Resources[resource.GetId()] = true
+		}
+	}
+	if err != nil {
+		return nil, err
+	}
+	return in.Plan(stored, r.prune)
+}
+
+// rehearse has the server try the whole plan, with the caller's rights.
+func (r importRun) rehearse(ctx context.Context, plan *importer.Plan) error {
+	if len(plan.Items) == 0 {
+		return nil
+	}
+	stream, err := r.Commands.Rehearse(ctx)
+	if err != nil {
+		return wordError("the server", err)
+	}
+	update, end := r.progress("Checking")
+	done := 0
+	for _, changes := range plan.Commands() {
+		if stream.Send(&pb.RehearseRequest{Tenant: r.tenant, Changes: changes}) != nil {
+			break // The cause comes with the answer.
+		}
+		done += len(changes)
+		update(int64(done), int64(len(plan.Items)))
+	}
+	response, err := stream.CloseAndReceive()
+	end()
+	r.warn(response.GetWarnings()...)
+	if err != nil {
+		return errors.Join(locate(plan, 0, wordError("the server", err)), errors.New("nothing was imported"))
+	}
+	return nil
+}
+
+// locate puts before a refusal the line that it is about. first is the item that its command starts with.
+func locate(plan *importer.Plan, first int, err error) error {
+	detail := client.Detail(err)
+	if detail == nil || detail.Index == nil || first+int(detail.GetIndex()) >= len(plan.Items) {
+		return err
+	}
+	hint := ifSet(detail.GetCause() == "UNKNOWN_RESOURCE", "; import csv can do so, with --create-resources")
+	return plan.Items[first+int(detail.GetIndex())].At.Errorf("%s%s", importer.WithoutIndex(err.Error()), hint)
+}
+
+func (r importRun) write(ctx context.Context, plan *importer.Plan) (revision int64, _ error) {
+	update, end := r.progress("Importing")
+	defer end()
+	done := 0
+	for _, changes := range plan.Commands() {
+		response, err := r.send(ctx, &pb.ApplyRequest{Reason: r.reason, Changes: changes})
+		if err != nil {
+			return 0, errors.Join(locate(plan, done, err), fmt.Errorf("stopped after %d of %d changes; run it again to go on", done, len(plan.Items)))
+		}
+		done, revision = done+len(changes), response.GetRevision()
+		update(int64(done), int64(len(plan.Items)))
+	}
+	return revision, nil
+}
+
+func (r importRun) summarize(plan *importer.Plan, revision int64) error {
+	if left := plan.Grants.Left + plan.Members.Left; left > 0 {
+		r.warn(fmt.Sprintf("the source %s has %s and %s that the files lack; --prune removes them", r.source, count(plan.Grants.Left, "grant"), count(plan.Members.Left, "membership")))
+	}
+	if r.json {
+		return r.out.json(struct {
+			*importer.Plan
+			Changes  int   `json:"changes"`
+			DryRun   bool  `json:"dryRun"`
+			Revision int64 `json:"revision,omitempty"`
+		}{plan, len(plan.Items), r.dryRun, revision})
+	}
+	t := newTable("WHAT", "ADDED", "CHANGED", "REMOVED", "UNCHANGED")
+	for i, c := range []importer.Count{plan.Roles, plan.Resources, plan.Members, plan.Grants} {
+		if c != (importer.Count{}) {
+			what := []string{"roles", "resources", "memberships", "grants"}[i]
+			t.add(what, strconv.Itoa(c.Added), strconv.Itoa(c.Changed), strconv.Itoa(c.Removed), strconv.Itoa(c.Unchanged))
+		}
+	}
+	if len(t.rows) > 0 {
+		r.out.table(t)
+	}
+	switch {
+	case len(plan.Items) == 0:
+		r.out.line("Nothing to change.")
+	case r.dryRun:
+		r.out.line("Dry run: would make %s.", count(len(plan.Items), "change"))
+	default:
+		r.out.line("Revision %d: made %s.", revision, count(len(plan.Items), "change"))
+	}
+	return nil
+}

@@ -1,0 +1,140 @@
+package scim
+
+import (
+	"maps"
+	"slices"
+	"strings"
+
+	filter "github.com/scim2/filter-parser/v2"
+
+	"github.com/grantlog/grantlog/domain"
+)
+
+const (
+	opAdd     = "add"
+	opRemove  = "remove"
+	opReplace = "replace"
+
+	maxOperations = 1000
+)
+
+// patch applies the operations of a PATCH to a resource.
+func patch(resource, body object) error {
+	operations := asList(get(body, "Operations"))
+	if len(operations) == 0 || len(operations) > maxOperations {
+		return domain.ErrInvalid.Because(invalidSyntax, "a PATCH has 1 to %d Operations", maxOperations)
+	}
+	for _, item := range operations {
+		operation, _ := item.(object)
+		op, value := strings.ToLower(text(operation, "op")), get(operation, "value")
+		values, isObject := value.(object)
+		switch path := text(operation, "path"); {
+		case op != opAdd && op != opRemove && op != opReplace:
+			return domain.ErrInvalid.Because(invalidSyntax, "op is %s; use add, remove or replace", domain.Quote(op))
+		case path != "":
+			values = object{path: value}
+		case op == opRemove || !isObject:
+			return domain.ErrInvalid.Because(noTarget, "an operation with no path must add or replace, and its value must be an object")
+		}
+		for _, path := range slices.Sorted(maps.Keys(values)) {
+			if err := patchPath(resource, op, path, values[path]); err != nil {
+				return err
+			}
+		}
+	}
+	return nil
+}
+
+func patchPath(resource object, op, name string, value any) error {
+	if lower := strings.ToLower(name); strings.HasPrefix(lower, "urn:") && (strings.HasSuffix(lower, ":user") || strings.HasSuffix(lower, ":group")) {
+		// It is a schema's name, and not an attribute's.
+		if values, ok := value.(object); ok && strings.HasPrefix(lower, coreSchemas) {
+			merge(resource, op, values)
+		} else {
+			patchAttribute(resource, op, name, value)
+		}
+		return nil
+	}
+	path, err := parse(filter.ParsePath, invalidPath, name)
+	if err != nil {
+		return err
+	}
+	attribute, holder := path.AttributePath, resource
+	if !isCore(attribute) {
+		holder = child(resource, attribute.URI())
+	}
+	switch {
+	case path.ValueExpression != nil:
+		set(holder, attribute.AttributeName, patchItems(asList(get(holder, attribute.AttributeName)), op, path, value))
+	case attribute.SubAttribute != nil:
+		if items, many := get(holder, attribute.AttributeName).([]any); many {
+			return domain.ErrInvalid.Because(invalidPath, "%s has %d values; choose among them with a filter", domain.Quote(attribute.AttributeName), len(items))
+		}
+		patchAttribute(child(holder, attribute.AttributeName), op, *attribute.SubAttribute, value)
+	default:
+		patchAttribute(holder, op, attribute.AttributeName, value)
+	}
+	return nil
+}
+
+// child returns a complex attribute, which it adds if need be.
+func child(o object, name string) object {
+	inner, ok := get(o, name).(object)
+	if !ok {
+		inner = object{}
+		set(o, name, inner)
+	}
+	return inner
+}
+
+func merge(into object, op string, values object) {
+	for name, value := range values {
+		patchAttribute(into, op, name, value)
+	}
+}
+
+func patchAttribute(o object, op, name string, value any) {
+	items, isList := get(o, name).([]any)
+	values, isObject := value.(object)
+	given := map[string]bool{}
+	for _, item := range asList(value) {
+		given[valueOf(item)] = true
+	}
+	isGiven := func(item any) bool { return given[valueOf(item)] && valueOf(item) != "" }
+	switch {
+	case op == opRemove && isList && value != nil:
+		// Entra ID names the members to remove in the value, where the RFC would remove them all.
+		set(o, name, slices.DeleteFunc(items, isGiven))
+	case op == opRemove:
+		set(o, name, nil)
+	case op == opAdd && isList:
+		set(o, name, append(slices.DeleteFunc(items, isGiven), asList(value)...))
+	case isObject && !isList:
+		merge(child(o, name), op, values)
+	default:
+		set(o, name, value)
+	}
+}
+
+// patchItems changes the items of a list that a path's filter matches. With none, it adds one, as Entra ID expects.
+func patchItems(items []any, op string, path filter.Path, value any) []any {
+	match := func(item any) bool { return itemMatches(item, path.ValueExpression) }
+	if op == opRemove && path.SubAttribute == nil {
+		return slices.DeleteFunc(items, match)
+	}
+	if op != opRemove && !slices.ContainsFunc(items, match) {
+		if fresh := equalities(path.ValueExpression); match(fresh) {
+			items = append(items, fresh)
+		}
+	}
+	for _, item := range items {
+		if values, isObject := value.(object); !match(item) {
+			continue
+		} else if path.SubAttribute != nil {
+			patchAttribute(item.(object), op, *path.SubAttribute, value)
+		} else if isObject {
+			merge(item.(object), op, values)
+		}
+	}
+	return items
+}

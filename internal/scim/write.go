@@ -1,0 +1,189 @@
+package scim
+
+import (
+	"cmp"
+	"maps"
+	"net/http"
+	"slices"
+	"strings"
+
+	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/types/known/structpb"
+
+	"github.com/grantlog/grantlog/domain"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+// changesPerCommand keeps a command within its limit of bytes, even with the longest ids.
+const changesPerCommand = 200
+
+func (c *call) create() (Response, error) {
+	body, err := c.body()
+	if err != nil {
+		return Response{}, err
+	}
+	naming := c.kind.unique
+	for _, option := range c.state.Schema().Proto().GetOptions() {
+		if option.GetName() == c.kind.option {
+			naming = option.GetValue().GetStringValue()
+		}
+	}
+	name := text(body, naming)
+	principal := c.kind.principals + ":" + name
+	switch {
+	case name == "":
+		return Response{}, domain.ErrInvalid.Because(invalidValue, "%s is missing, and names the principal; the option %s can choose another attribute", domain.Quote(naming), c.kind.option)
+	case c.has(principal):
+		return Response{}, domain.ErrExists.Because(uniqueness, "%s is there already, perhaps since renamed; delete it before its name is used again", domain.Quote(principal))
+	}
+	if err := c.store(principal, body); err != nil {
+		return Response{}, err
+	}
+	return Response{Status: http.StatusCreated, Location: c.location(principal), Body: c.show(principal)}, nil
+}
+
+func (c *call) update(principal string) (Response, error) {
+	resource, err := c.body()
+	if err == nil && c.Method == http.MethodPatch {
+		operations := resource
+		resource = c.resource(principal, true)
+		err = patch(resource, operations)
+	}
+	if err == nil {
+		err = c.store(principal, resource)
+	}
+	switch {
+	case err != nil:
+		return Response{}, err
+	case c.kind == groups && c.Method == http.MethodPatch:
+		// A group may be large, and Entra ID asks not to be sent it.
+		return Response{Status: http.StatusNoContent}, nil
+	}
+	return Response{Status: http.StatusOK, Body: c.show(principal)}, nil
+}
+
+// remove deletes a user, so that a newcomer of the same name starts with nothing. Of a group it takes only the
+// directory's part, since others may have put members there.
+func (c *call) remove(principal string) error {
+	if c.kind == users {
+		return c.send(&pb.Change{Kind: &pb.Change_DeletePrincipal{DeletePrincipal: &pb.DeletePrincipal{Id: principal}}})
+	}
+	removals, _ := c.memberChanges(principal, nil)
+	forget := &structpb.Struct{Fields: map[string]*structpb.Value{source: structpb.NewNullValue()}}
+	return c.send(append(removals, &pb.Change{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: principal, Attributes: forget}}})...)
+}
+
+// store makes a principal what a resource says. What ends access goes first and alone, so that it holds even if the
+// rest is refused.
+func (c *call) store(principal string, resource object) error {
+	var ending, rest []*pb.Change
+	put := &pb.PutPrincipal{Id: principal}
+	attributes := object{source: resource}
+	if c.kind == groups {
+		ending, rest = c.memberChanges(principal, asList(get(resource, "members")))
+	} else {
+		active, err := c.readActive(principal, resource)
+		if err != nil {
+			return err
+		}
+		if !active && !c.state.Principal(principal).GetDisabled() {
+			ending = append(ending, &pb.Change{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: principal, Disabled: new(true)}}})
+		} else if active && get(c.stored(principal), "active") == false {
+			// Only what the directory disabled is the directory's to enable.
+			put.Disabled = new(false)
+		}
+		if email := emailOf(resource); email != "" || emailOf(c.stored(principal)) != "" {
+			attributes["email"] = map[bool]any{true: email}[email != ""]
+		}
+	}
+	if !c.has(principal) && c.kind == users && len(ending) > 0 {
+		// A new user is made in one step, since a model's effects look at the first.
+		ending, put.Disabled = nil, new(true)
+	}
+	for _, name := range []string{"schemas", "id", "meta", "members", "groups", "password"} {
+		for get(resource, name) != nil {
+			set(resource, name, nil)
+		}
+	}
+	err := c.send(ending...)
+	if err = cmp.Or(err, c.checkUnique(principal, resource)); err != nil {
+		return err
+	}
+	if put.Attributes, err = structpb.NewStruct(attributes); err != nil {
+		return domain.ErrInvalid.Because(invalidValue, "an attribute cannot be stored: %v", err)
+	}
+	if put.Disabled != nil || !proto.Equal(put.Attributes.GetFields()[source], c.state.Principal(principal).GetAttributes().GetFields()[source]) {
+		rest = slices.Insert(rest, 0, &pb.Change{Kind: &pb.Change_PutPrincipal{PutPrincipal: put}})
+	}
+	return c.send(rest...)
+}
+
+// readActive leaves the attribute as a boolean. If it is missing, it stays as it was, or is true for a new user.
+func (c *call) readActive(principal string, resource object) (bool, error) {
+	given := get(resource, "active")
+	if given == nil {
+		given = get(c.stored(principal), "active") != false
+	}
+	active, ok := asBool(given)
+	if !ok {
+		return false, domain.ErrInvalid.Because(invalidValue, "active must be true or false")
+	}
+	set(resource, "active", active)
+	return active, nil
+}
+
+func emailOf(resource object) (email string) {
+	for _, item := range asList(get(resource, "emails")) {
+		address, _ := item.(object)
+		if primary, _ := asBool(get(address, "primary")); primary || email == "" {
+			email = valueOf(item)
+		}
+	}
+	return email
+}
+
+func (c *call) checkUnique(principal string, resource object) error {
+	name := text(resource, c.kind.unique)
+	if strings.TrimSpace(name) == "" {
+		return domain.ErrInvalid.Because(invalidValue, "%s is missing", c.kind.unique)
+	}
+	if c.kind == groups && !strings.EqualFold(principal, domain.KindGroup+":"+name) {
+		// A directory may have two groups of one name, and they do not collide unless they are named by it.
+		return nil
+	}
+	if slices.ContainsFunc(c.found[termOf(c.kind, c.kind.unique, name)], func(other string) bool { return other != principal }) {
+		return domain.ErrExists.Because(uniqueness, "another %s has the %s %s", c.kind.name, c.kind.unique, domain.Quote(name))
+	}
+	return nil
+}
+
+// memberChanges passes over a member that is not the directory's, such as one that has just been deleted.
+func (c *call) memberChanges(group string, members []any) (removals, additions []*pb.Change) {
+	wanted := map[string]bool{}
+	for _, item := range members {
+		if member := principalOf(valueOf(item)); c.has(member) {
+			wanted[member] = true
+		}
+	}
+	for _, member := range c.state.DirectMembers(group, source) {
+		if !wanted[member] {
+			removals = append(removals, &pb.Change{Kind: &pb.Change_RemoveMember{RemoveMember: &pb.Membership{Group: group, Member: member, Source: source}}})
+		}
+		delete(wanted, member)
+	}
+	for _, member := range slices.Sorted(maps.Keys(wanted)) {
+		additions = append(additions, &pb.Change{Kind: &pb.Change_AddMember{AddMember: &pb.Membership{Group: group, Member: member, Source: source}}})
+	}
+	return removals, additions
+}
+
+func (c *call) send(changes ...*pb.Change) error {
+	for command := range slices.Chunk(changes, changesPerCommand) {
+		after, err := c.Apply("SCIM "+c.Method+" of a "+c.kind.principals, command)
+		if err != nil {
+			return err
+		}
+		c.advance(after)
+	}
+	return nil
+}

@@ -7,4 +7,9 @@ export default defineConfig(
   js.configs.recommended,
   typescript.configs.strictTypeChecked,
   { languageOptions: { parserOptions: { projectService: true } } },
+  {
+    files: ["internal/console/static/**"],
+    // tsc checks these scripts, and knows the browser's globals.
+    rules: { "no-undef": "off", "@typescript-eslint/restrict-template-expressions": ["error", { allowNumber: true }] },
+  },
 );

@@ -5,6 +5,7 @@ import (
 	"context"
 
 	"github.com/grantlog/grantlog/domain"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -21,22 +22,36 @@ func (s *Server) ListEvents(ctx context.Context, req *pb.ListEventsRequest) (*pb
 	if req.GetFromRevision() < 0 || req.GetToRevision() < 0 {
 		return nil, domain.ErrInvalid.Because("BAD_REVISION", "fromRevision or toRevision is negative; revisions count from 1")
 	}
+	if req.GetDescribe() < 0 {
+		return nil, domain.ErrInvalid.Because("BAD_COUNT", "describe is negative; give the most sentences that you want for an event")
+	}
 	page, next, err := r.ListEvents(ctx, req, p.page())
 	if err != nil {
 		return nil, err
 	}
-	token, err := p.token(next)
-	return &pb.ListEventsResponse{Events: page, NextPageToken: token}, err
+	res := &pb.ListEventsResponse{Events: page}
+	if req.GetDescribe() > 0 {
+		for _, event := range page {
+			res.Descriptions = append(res.Descriptions, describe(event.GetChanges(), int(req.GetDescribe())))
+			event.Changes = nil
+		}
+	}
+	res.NextPageToken, err = p.token(next)
+	return res, err
+}
+
+func describe(changes []*pb.Change, most int) *pb.Description {
+	description := &pb.Description{Changes: int32(len(changes))}
+	for _, change := range changes[:min(most, len(changes))] {
+		description.Sentences = append(description.Sentences, phrase.Sentence(change))
+	}
+	return description
 }
 
 // ListDecisions lists recorded decisions, with every one that was on disk, or that this node had answered, at the call.
 func (s *Server) ListDecisions(ctx context.Context, req *pb.ListDecisionsRequest) (*pb.ListDecisionsResponse, error) {
 	r, p, err := s.readPage(ctx, req, nil, domain.ActionAudit, defaultAuditPageSize)
-	if err = cmp.Or(err,
-		domain.Optional(domain.ValidatePrincipal, "principal", req.GetPrincipal()), domain.Optional(domain.ValidateResource, "resource", req.GetResource()),
-		domain.Optional(domain.ValidateAction, "action", req.GetAction()), domain.Optional(domain.ValidatePrincipal, "caller", req.GetCaller()),
-		domain.Optional(domain.ValidateName, "id", req.GetId()),
-	); err != nil {
+	if err = cmp.Or(err, validateDecisionFilter(req)); err != nil {
 		return nil, err
 	}
 	res := new(pb.ListDecisionsResponse)
@@ -50,6 +65,14 @@ func (s *Server) ListDecisions(ctx context.Context, req *pb.ListDecisionsRequest
 	res.Decisions = page
 	res.NextPageToken, err = p.token(next)
 	return res, err
+}
+
+func validateDecisionFilter(f *pb.ListDecisionsRequest) error {
+	return cmp.Or(
+		domain.Optional(domain.ValidatePrincipal, "principal", f.GetPrincipal()), domain.Optional(domain.ValidateResource, "resource", f.GetResource()),
+		domain.Optional(domain.ValidateAction, "action", f.GetAction()), domain.Optional(domain.ValidatePrincipal, "caller", f.GetCaller()),
+		domain.Optional(domain.ValidateName, "id", f.GetId()),
+	)
 }
 
 // awaitDecisions returns what is known to be wrong with the tenant's decision log. If all is set, it first waits for

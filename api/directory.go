@@ -85,7 +85,7 @@ func (s *Server) ListStoredPrincipals(ctx context.Context, req *pb.ListStoredPri
 	); err != nil {
 		return nil, err
 	}
-	people, next, err := r.ListStoredPrincipals(ctx, req.GetId(), req.GetKind(), p.page())
+	people, next, err := r.ListStoredPrincipals(ctx, req.GetId(), req.GetKind(), req.GetDeleted(), p.page())
 	if err != nil {
 		return nil, err
 	}

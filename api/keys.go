@@ -18,7 +18,11 @@ func (s *Server) CreateKey(ctx context.Context, req *pb.CreateKeyRequest) (*pb.C
 	if err != nil {
 		return nil, err
 	}
-	return s.Commands.CreateKey(ctx, caller, req)
+	res, result, err := s.Commands.CreateKey(ctx, caller, req)
+	if err == nil && req.GetDryRun() {
+		res.Impact = s.impact(ctx, caller, req.GetTenant(), result)
+	}
+	return res, err
 }
 
 // RevokeKey ends a key.

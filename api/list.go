@@ -83,6 +83,11 @@ func (s *Server) ListPrincipals(ctx context.Context, req *pb.ListPrincipalsReque
 	d := r.decision(pb.DecisionKind_DECISION_KIND_LIST_PRINCIPALS, &q)
 	d.Listing = &pb.Listing{Type: req.GetKind(), Count: int32(len(page.IDs)), Withheld: page.Withheld}
 	res := &pb.ListPrincipalsResponse{Principals: page.IDs, BuiltInGroups: builtIn, Revision: r.Revision}
+	if req.GetExplain() {
+		if res.Explanations, err = r.ExplainEach(ctx, q, page.IDs); err != nil {
+			return nil, err
+		}
+	}
 	res.DecisionId, res.NextPageToken, err = s.recordList(ctx, r, d, p, page.Next)
 	return res, err
 }

@@ -51,6 +51,8 @@ type Server struct {
 	Open bool
 	// CORSOrigins are the sites whose pages may call the API.
 	CORSOrigins []string
+	// Console serves /console/.
+	Console http.Handler
 
 	tokens      tokens.Verifier
 	directories sync.Map // tenant to *scim.Directory
@@ -93,6 +95,8 @@ func (s *Server) Handler() http.Handler {
 	// Forward-auth is the application's, and so is never open.
 	outer := http.NewServeMux()
 	outer.HandleFunc("/tenants/{tenant}/forward-auth", s.forwardAuth)
+	outer.Handle("/console/", s.Console)
+	outer.Handle("GET /{$}", http.RedirectHandler("/console/", http.StatusFound))
 	if s.Open {
 		outer.Handle("/", OnlyLocalPrograms(mux))
 	} else {

@@ -33,10 +33,10 @@ func keyPrincipal(name string) string {
 }
 
 // CreateKey makes a key and grants it its roles, in one command.
-func (p *Processor) CreateKey(ctx context.Context, caller domain.Caller, req *pb.CreateKeyRequest) (*pb.CreateKeyResponse, error) {
+func (p *Processor) CreateKey(ctx context.Context, caller domain.Caller, req *pb.CreateKeyRequest) (*pb.CreateKeyResponse, Result, error) {
 	head, err := p.live.Head(req.GetTenant())
 	if err != nil {
-		return nil, err
+		return nil, Result{}, err
 	}
 	prefix := cmp.Or(head.State.Schema().KeyKind(req.GetKind()).GetPrefix(), DefaultKeyPrefix)
 	principal, secret := keyPrincipal(req.GetName()), NewSecret(prefix)
@@ -49,11 +49,14 @@ func (p *Processor) CreateKey(ctx context.Context, caller domain.Caller, req *pb
 			Principal: principal, Role: g.GetRole(), Resource: cmp.Or(g.GetResource(), domain.Root),
 		}}})
 	}
-	result, err := p.Apply(ctx, &Request{Tenant: req.GetTenant(), Command: domain.Command{
+	result, err := p.Apply(ctx, &Request{Tenant: req.GetTenant(), DryRun: req.GetDryRun(), Command: domain.Command{
 		Caller: caller, OnBehalfOf: req.GetOnBehalfOf(), Claims: req.GetClaims(), Reason: req.GetReason(), Changes: changes, Trusted: true,
 	}})
 	if err != nil {
-		return nil, err
+		return nil, result, err
 	}
-	return &pb.CreateKeyResponse{Principal: principal, Secret: secret, Revision: result.Revision}, nil
+	if req.GetDryRun() {
+		secret = ""
+	}
+	return &pb.CreateKeyResponse{Principal: principal, Secret: secret, Revision: result.Revision}, result, nil
 }

@@ -57,6 +57,10 @@ var rights = []struct{ method, request, may string }{
 	{"GetModel", "", checkers},
 	{"GetModel", "at: {revision: 1}", auditors},
 	{"ListRoles", "", checkers},
+	{"GetRoleMatrix", "", checkers},
+	{"GetRoleMatrix", "at: {revision: 1}", auditors},
+	{"GetActivity", "", auditors},
+	{"CountDecisions", "", auditors},
 	{"ListGrants", "", checkers},
 	{"ListGrants", "at: {revision: 1}", auditors},
 	{"ListMembers", "", checkers},
@@ -79,6 +83,7 @@ var rights = []struct{ method, request, may string }{
 	{"ListPoison", "", admins},
 	{"ListPoison", `tenant: ""`, "operator"},
 	{"CreateKey", "name: k", admins},
+	{"CreateKey", "name: k, dryRun: true", admins},
 	{"RevokeKey", "principal: key:absent", admins},
 	{"ListKeys", "", admins},
 }

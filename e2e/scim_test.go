@@ -173,3 +173,46 @@ func TestADirectoryMayTakeGrantlogActionsButNeverGiveThem(t *testing.T) {
 	idp{t, n.With("wrong")}.call(401, "GET Users", "")
 	p.Refuses("MISSING_RIGHT", `[putPrincipal: {id: user:bo, disabled: true}]`)
 }
+
+func TestWhatEndsAccessHoldsWhateverElseIsRefused(t *testing.T) {
+	n := ts.Start(t).NewTenant("")
+	n.Apply(`[%s, grant: {principal: all:everyone, role: viewer, resource: /a}, grant: {principal: group:outer, role: viewer, resource: /b}]`, viewer)
+	p := newIDP(t, n)
+	const off, on = `{"op":"replace","path":"active","value":"False"}`, `{"op":"replace","path":"active","value":"True"}`
+	ada, bo, cy := "Users/"+p.user("ada"), "Users/"+p.user("bo"), "Users/"+p.user("cy")
+
+	p.patch(400, ada, `{"op":"add","path":"[","value":1},`+off)
+	n.Apply(`[putResource: {id: doc:1, parent: user:bo}, putPrincipal: {id: user:cy, disabled: true}]`)
+	p.call(409, "DELETE "+bo, "")
+	p.patch(200, cy, off)
+	p.patch(200, cy, on)
+	n.Denies("user:ada read /a", "user:bo read /a", "user:cy read /a")
+	same(t, "active", []bool{p.call(200, "GET "+ada, "").Active}, []bool{false})
+	p.patch(200, ada, on)
+	n.Allows("user:ada read /a")
+
+	// An administrator overrules the directory, twice.
+	p.patch(200, ada, off)
+	n.Apply(`[putPrincipal: {id: user:ada, disabled: false}]`)
+	p.patch(200, ada, on)
+	n.Apply(`[putPrincipal: {id: user:ada, disabled: true}]`)
+	p.patch(200, ada, on)
+	n.Denies("user:ada read /a")
+
+	inner := p.call(201, "POST Groups", `{"displayName":"inner"}`).ID
+	p.call(201, "POST Groups", `{"displayName":"outer","members":[{"value":%q}]}`, inner)
+	n.Apply(`[addMember: {group: group:inner, member: user:dee}]`)
+	n.Allows("user:dee read /b")
+	p.call(204, "DELETE Groups/"+inner, "")
+	n.Denies("user:dee read /b")
+}
+
+func TestFindableKnowsAGuestFromTheDirectory(t *testing.T) {
+	n := ts.Start(t).NewTenant("findable")
+	n.Apply(`[setOption: {name: scim_user_id, value: externalId}, grant: {principal: all:internal, role: grantlog.checker, resource: /}]`)
+	for id, name := range map[string]string{"guest": "x_example.org#EXT#@example.com", "member": "y@example.com"} {
+		idp{t, n}.call(201, "POST Users", `{"externalId":%q,"userName":%q}`, id, name)
+	}
+	n.Allows("user:member grantlog.check /")
+	n.Denies("user:guest grantlog.check /")
+}

@@ -187,7 +187,12 @@ CREATE TABLE decision_blocks (
     -- The stream sequence of the first decision's message times 65,536, plus its place in that message.
     position   bigint NOT NULL,
     first_time timestamptz NOT NULL,
+    -- In the same minute as first_time, so that counts add up by the minute.
     last_time  timestamptz NOT NULL,
+    -- How many are allowed checks, denied checks and refused commands.
+    allowed    smallint NOT NULL,
+    denied     smallint NOT NULL,
+    refused    smallint NOT NULL,
     -- Hashes of the values that the decisions can be filtered by.
     keys       integer[] NOT NULL,
     -- A DecisionMessage, compressed with Snappy.
@@ -196,6 +201,7 @@ CREATE TABLE decision_blocks (
 );
 ALTER TABLE decision_blocks ALTER records SET STORAGE EXTERNAL, ALTER keys SET STORAGE PLAIN;
 CREATE INDEX ON decision_blocks USING gin (keys);
+CREATE INDEX ON decision_blocks (tenant, last_time) INCLUDE (allowed, denied, refused);
 
 -- The end of each decision chain, and the first thing that was wrong with it.
 CREATE TABLE decision_chains (

@@ -78,6 +78,8 @@
     # Entra ID marks a guest's UPN. Without a UPN, a token cannot show that its user is not one.
     external: >-
       principal.id.lowerAscii().contains('#ext#') ||
+      ('scim' in principal.attributes && principal.id.startsWith('user:') &&
+        principal.attributes.scim.userName.lowerAscii().contains('#ext#')) ||
       ('upn' in principal.attributes ? principal.attributes.upn.lowerAscii().contains('#ext#') : token)
 
     placements:

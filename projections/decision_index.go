@@ -27,7 +27,7 @@ const (
 
 var indexTables = []string{"decision_blocks", "decision_chains"}
 
-var blockColumns = []string{"tenant", "position", "first_time", "last_time", "keys", "records"}
+var blockColumns = []string{"tenant", "position", "first_time", "last_time", "allowed", "denied", "refused", "keys", "records"}
 
 // A decisionIndexer writes the audit index. It verifies each chain as it goes. A damaged record is still indexed if
 // it can be read, and every search of that tenant then carries a warning.
@@ -121,6 +121,7 @@ type block struct {
 	position    int64
 	first, last time.Time
 	count       int
+	outcomes    outcomes
 	keys        []int32
 	records     []byte
 }
@@ -134,6 +135,10 @@ type blockWriter struct {
 
 func (w *blockWriter) add(tenant string, position int64, d *pb.Decision, encoded []byte) {
 	b, at := w.open[tenant], d.GetTime().AsTime()
+	if b != nil && !sameMinute(at, b.first) {
+		w.close(tenant)
+		b = nil
+	}
 	if b == nil {
 		b = &block{position: position, first: at, last: at, records: w.spare}
 		w.spare = nil
@@ -144,6 +149,7 @@ func (w *blockWriter) add(tenant string, position int64, d *pb.Decision, encoded
 	} else if at.After(b.last) {
 		b.last = at
 	}
+	b.outcomes.add(d)
 	b.keys = keysOf(b.keys, tenant, d)
 	b.records = events.AppendDecision(b.records, encoded)
 	if b.count++; b.count == maxBlockDecisions || len(b.records) >= maxBlockBytes {
@@ -155,7 +161,10 @@ func (w *blockWriter) close(tenant string) {
 	b := w.open[tenant]
 	delete(w.open, tenant)
 	slices.Sort(b.keys)
-	w.rows = append(w.rows, []any{tenant, b.position, b.first, b.last, slices.Compact(b.keys), s2.EncodeSnappy(nil, b.records)})
+	w.rows = append(w.rows, []any{
+		tenant, b.position, b.first, b.last, b.outcomes.allowed, b.outcomes.denied, b.outcomes.refused,
+		slices.Compact(b.keys), s2.EncodeSnappy(nil, b.records),
+	})
 	w.spare = b.records[:0]
 }
 

@@ -183,6 +183,19 @@ func (s *Snapshot) ListPrincipals(ctx context.Context, r domain.Request, kind st
 	return page, passingBuiltInGroups(state, r), err
 }
 
+// ExplainEach explains r for each of some principals.
+func (s *Snapshot) ExplainEach(ctx context.Context, r domain.Request, principals []string) (explanations []*pb.Explanation, err error) {
+	facts, err := s.Facts(ctx, identities(principals), []string{r.Resource})
+	if err != nil {
+		return nil, err
+	}
+	r.Now = s.Now
+	for _, r.Principal = range principals {
+		explanations = append(explanations, domain.Explain(facts, r))
+	}
+	return explanations, nil
+}
+
 func passingBuiltInGroups(state *domain.State, r domain.Request) []string {
 	var passing []string
 	for _, r.Principal = range []string{domain.External, domain.Internal} {

@@ -64,11 +64,11 @@ func (s *Snapshot) ListMembers(ctx context.Context, group, member string, source
 	return members, next, err
 }
 
-// ListStoredPrincipals returns a page of the known principals that match each filter that is set.
-func (s *Snapshot) ListStoredPrincipals(ctx context.Context, id, kind string, p Page) (people []*pb.Principal, next []string, err error) {
+// ListStoredPrincipals returns a page of the known, or else the deleted, principals that match each filter that is set.
+func (s *Snapshot) ListStoredPrincipals(ctx context.Context, id, kind string, deleted bool, p Page) (people []*pb.Principal, next []string, err error) {
 	in := kindSpan(kind)
 	err = s.search(ctx, listPrincipals, map[string]any{
-		"id": id, "after": max(in.after, p.cursor(1)[0]), "before": in.before, "count": p.Size + 1,
+		"id": id, "deleted": deleted, "after": max(in.after, p.cursor(1)[0]), "before": in.before, "count": p.Size + 1,
 	}, scanRecords(&people))
 	people, next = cut(people, p, func(p *pb.Principal) []string { return []string{p.GetId()} })
 	return people, next, err

@@ -139,7 +139,7 @@ func (a *Audit) Faults(ctx context.Context, c *events.Checkpoint) (faults []stri
 	return faults, s.views.unavailable(ctx, err)
 }
 
-// indexIsWhole also requires that each decision can be found, by its block's keys and times.
+// indexIsWhole also requires that each decision can be found, by its block's keys and times, and is counted.
 func (a *Audit) indexIsWhole(ctx context.Context, c *events.Checkpoint) (bool, error) {
 	var (
 		got        tally
@@ -150,9 +150,11 @@ func (a *Audit) indexIsWhole(ctx context.Context, c *events.Checkpoint) (bool, e
 	for _, span := range c.Spans[1:] {
 		spans[span.Chain] = span
 	}
-	rows, _ := a.snapshot.views.readers.Query(ctx, `SELECT first_time, last_time, keys, records FROM decision_blocks WHERE tenant = $1`, c.Tenant)
-	_, err := pgx.ForEachRow(rows, []any{&b.first, &b.last, &b.keys, &b.records}, func() error {
+	rows, _ := a.snapshot.views.readers.Query(ctx, `SELECT first_time, last_time, allowed, denied, refused, keys, records FROM decision_blocks WHERE tenant = $1`, c.Tenant)
+	_, err := pgx.ForEachRow(rows, []any{&b.first, &b.last, &b.outcomes.allowed, &b.outcomes.denied, &b.outcomes.refused, &b.keys, &b.records}, func() error {
+		var counted outcomes
 		damaged := eachInBlock(b.records, func(d *pb.Decision, _ []byte) {
+			counted.add(d)
 			if span := spans[d.GetChain()]; d.GetIndex() > span.From.Index && d.GetIndex() <= span.To.Index {
 				got.add(encode(d))
 			}
@@ -162,7 +164,7 @@ func (a *Audit) indexIsWhole(ctx context.Context, c *events.Checkpoint) (bool, e
 				return !found
 			})
 		})
-		searchable = searchable && damaged == nil
+		searchable = searchable && damaged == nil && counted == b.outcomes && sameMinute(b.first, b.last)
 		return nil
 	})
 	return searchable && got == a.decisions, err

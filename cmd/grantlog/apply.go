@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -119,5 +120,5 @@ func wayToResume(applied int, doubt bool, runID string) error {
 		return nil
 	}
 	return fmt.Errorf("stopped after %s; to go on without repeating any, run again with --command-id %s",
-		count(applied, "accepted command"), shellQuote(runID))
+		phrase.Count(applied, "accepted command"), shellQuote(runID))
 }

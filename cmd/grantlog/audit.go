@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grantlog/grantlog/internal/export"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -81,7 +82,7 @@ func (c *cli) exportCommand() *cobra.Command {
 		if c.json {
 			return c.out.json(summary)
 		}
-		c.out.line("Exported %s and %s to %s.", count(int(summary.Events), "event"), count(int(summary.Decisions), "decision"), dir)
+		c.out.line("Exported %s and %s to %s.", phrase.Count(int(summary.Events), "event"), phrase.Count(int(summary.Decisions), "decision"), dir)
 		return nil
 	}))
 }
@@ -116,7 +117,7 @@ log and the index. The folder is then the only copy. Events are never removed. I
 		if c.json {
 			return c.out.json(trimmed)
 		}
-		c.out.line("Moved %s to %s. Keep that folder: it is now the only copy.", count(int(trimmed.GetTrimmed()), "decision"), dir)
+		c.out.line("Moved %s to %s. Keep that folder: it is now the only copy.", phrase.Count(int(trimmed.GetTrimmed()), "decision"), dir)
 		return nil
 	}))
 }

@@ -15,6 +15,7 @@ import (
 	"github.com/grantlog/grantlog/internal/backup"
 	"github.com/grantlog/grantlog/internal/durable"
 	"github.com/grantlog/grantlog/internal/node"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -56,7 +57,7 @@ func (c *cli) printBackup(summary backup.Summary, format, place string) error {
 	if c.json {
 		return c.out.json(summary)
 	}
-	c.out.line(format, phrases(count(summary.Tenants, "tenant"), count(int(summary.Events), "event"))+" and "+count(int(summary.Decisions), "decision"), place)
+	c.out.line(format, phrase.List(phrase.Count(summary.Tenants, "tenant"), phrase.Count(int(summary.Events), "event"))+" and "+phrase.Count(int(summary.Decisions), "decision"), place)
 	return nil
 }
 

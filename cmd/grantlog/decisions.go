@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -50,20 +51,20 @@ func decisionTable(decisions []*pb.Decision) *table {
 	t := newTable("TIME", "REVISION", "CALLER", "OUTCOME", "PRINCIPAL", "ACTION", "RESOURCE", "DETAIL")
 	for _, d := range decisions {
 		outcome, detail := decisionWords(d)
-		t.add(localTime(d.GetTime()), fmt.Sprint(d.GetRevision()), d.GetCaller(), outcome,
+		t.add(phrase.Time(d.GetTime()), fmt.Sprint(d.GetRevision()), d.GetCaller(), outcome,
 			d.GetPrincipal(), d.GetAction(), d.GetResource(), detail)
 	}
 	return t
 }
 
 func decisionWords(d *pb.Decision) (outcome, detail string) {
-	asOf := ifSet(d.GetPast(), "as of "+localTime(d.GetNow()))
+	asOf := phrase.If(d.GetPast(), "as of "+phrase.Time(d.GetNow()))
 	switch d.GetKind() {
 	case pb.DecisionKind_DECISION_KIND_CHECK:
-		return either(d.Allowed, "allowed", "denied"), phrases(protoyaml.Word(d.GetReason()), d.GetRequest(), asOf)
+		return phrase.Either(d.Allowed, "allowed", "denied"), phrase.List(protoyaml.Word(d.GetReason()), d.GetRequest(), asOf)
 	case pb.DecisionKind_DECISION_KIND_REFUSED_COMMAND:
 		refused := d.GetRefused()
-		return "refused", ifSet(refused.GetDryRun(), "dry run: ") + refused.GetCode() + ": " + refused.GetMessage()
+		return "refused", phrase.If(refused.GetDryRun(), "dry run: ") + refused.GetCode() + ": " + refused.GetMessage()
 	}
-	return "listed", phrases(protoyaml.Word(d.GetKind()), count(int(d.GetListing().GetCount()), "row"), asOf)
+	return "listed", phrase.List(protoyaml.Word(d.GetKind()), phrase.Count(int(d.GetListing().GetCount()), "row"), asOf)
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -49,14 +50,14 @@ func (c *cli) diffCommand() *cobra.Command {
 func accessChanges(changes []*pb.AccessChange) *table {
 	t := newTable("CHANGE", "PRINCIPAL", "ACTION", "RESOURCE", "CAUSE")
 	for _, change := range changes {
-		t.add(either(change.Gained, "gained", "lost"), change.GetPrincipal(), change.GetAction(), change.GetResource(), causePhrase(change.GetCause()))
+		t.add(phrase.Either(change.Gained, "gained", "lost"), change.GetPrincipal(), change.GetAction(), change.GetResource(), causePhrase(change.GetCause()))
 	}
 	return t
 }
 
 func causePhrase(cause *pb.Cause) string {
-	g, at := cause.GetGrant(), localTime(cause.GetTime())
-	grant := fmt.Sprintf("the %s of %s on %s to %s (revision %d)", ifSet(g.GetDeny(), "deny")+ifSet(!g.GetDeny(), "grant"),
+	g, at := cause.GetGrant(), phrase.Time(cause.GetTime())
+	grant := fmt.Sprintf("the %s of %s on %s to %s (revision %d)", phrase.If(g.GetDeny(), "deny")+phrase.If(!g.GetDeny(), "grant"),
 		g.GetRole(), g.GetResource(), g.GetPrincipal(), cause.GetCommand().GetRevision())
 	switch cause.GetKind() {
 	case pb.CauseKind_CAUSE_KIND_START:
@@ -105,10 +106,10 @@ func (c *cli) timelineCommand() *cobra.Command {
 			c.notes.line("It was not allowed at any time in this period.")
 		}
 		for i, interval := range response.GetIntervals() {
-			c.out.write(ifSet(i > 0, "\n"))
-			c.out.line("opened  %s", causePhrase(interval.GetOpened())+ifSet(interval.GetOpened() == nil, "before this period"))
+			c.out.write(phrase.If(i > 0, "\n"))
+			c.out.line("opened  %s", causePhrase(interval.GetOpened())+phrase.If(interval.GetOpened() == nil, "before this period"))
 			c.out.line("why     %s", interval.GetExplanation().GetSummary())
-			c.out.line("closed  %s", causePhrase(interval.GetClosed())+ifSet(interval.GetClosed() == nil, "not in this period"))
+			c.out.line("closed  %s", causePhrase(interval.GetClosed())+phrase.If(interval.GetClosed() == nil, "not in this period"))
 		}
 		return nil
 	}))

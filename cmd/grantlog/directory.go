@@ -7,6 +7,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -34,7 +35,7 @@ func (c *cli) grantsCommand() *cobra.Command {
 		t := newTable(append([]string{"RESOURCE", "EFFECT", "ROLE", "PRINCIPAL", "TERMS"}, originHeader...)...)
 		for _, record := range response.GetGrants() {
 			g := record.GetGrant()
-			t.add(withOrigin(record.GetOrigin(), g.GetResource(), effect(g), g.GetRole(), g.GetPrincipal(), grantTerms(g))...)
+			t.add(withOrigin(record.GetOrigin(), g.GetResource(), effect(g), g.GetRole(), g.GetPrincipal(), phrase.GrantTerms(g))...)
 		}
 		return c.list(response, t, "No grants match.")
 	}))
@@ -85,9 +86,9 @@ func (c *cli) resourcesCommand() *cobra.Command {
 		}
 		t := newTable("RESOURCE", "PARENT", "TRAITS", "CREATOR", "REFERS TO", "ATTRIBUTES")
 		for _, r := range response.GetResources() {
-			traits := phrases(ifSet(r.GetPersonal(), "personal"), ifSet(r.GetPublic(), "public"), ifSet(r.GetHidden(), "hidden"),
-				inheritPhrase(r.GetInherit()))
-			t.add(r.GetId(), r.GetParent(), traits, r.GetCreator(), phrases(r.GetReferences()...), attributePhrase(r.GetAttributes()))
+			traits := phrase.List(phrase.If(r.GetPersonal(), "personal"), phrase.If(r.GetPublic(), "public"), phrase.If(r.GetHidden(), "hidden"),
+				phrase.Inheritance(r.GetInherit()))
+			t.add(r.GetId(), r.GetParent(), traits, r.GetCreator(), phrase.List(r.GetReferences()...), phrase.Attributes(r.GetAttributes()))
 		}
 		return c.list(response, t, "No resources match.")
 	}))
@@ -111,8 +112,8 @@ func (c *cli) principalsCommand() *cobra.Command {
 		}
 		t := newTable("PRINCIPAL", "TRAITS", "ATTRIBUTES")
 		for _, p := range response.GetPrincipals() {
-			traits := phrases(ifSet(p.GetDeleted(), "deleted"), ifSet(p.GetDisabled(), "disabled"), ifSet(p.GetExternal(), "external"))
-			t.add(p.GetId(), traits, attributePhrase(p.GetAttributes()))
+			traits := phrase.List(phrase.If(p.GetDeleted(), "deleted"), phrase.If(p.GetDisabled(), "disabled"), phrase.If(p.GetExternal(), "external"))
+			t.add(p.GetId(), traits, phrase.Attributes(p.GetAttributes()))
 		}
 		return c.list(response, t, "No principals match.")
 	}))
@@ -137,5 +138,5 @@ var originHeader = []string{"REVISION", "BY", "REASON"}
 
 // withOrigin returns a row of cells, followed by those under originHeader.
 func withOrigin(origin *pb.Origin, cells ...string) []string {
-	return append(cells, ifSet(origin != nil, fmt.Sprint(origin.GetRevision())), origin.GetActor(), origin.GetReason())
+	return append(cells, phrase.If(origin != nil, fmt.Sprint(origin.GetRevision())), origin.GetActor(), origin.GetReason())
 }

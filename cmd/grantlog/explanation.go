@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -37,9 +38,9 @@ func (p *printer) accessPath(path *pb.AccessPath) {
 	}
 	for _, link := range [][2]string{
 		{"who", chain(path.GetPrincipals())},
-		{label, phrases(grant.GetRole()+labelled(" on ", grant.GetResource()), grantTerms(grant), basisPhrase(path.GetBasis()))},
+		{label, phrase.List(grant.GetRole()+phrase.Labelled(" on ", grant.GetResource()), phrase.GrantTerms(grant), basisPhrase(path.GetBasis()))},
 		{"since", originPhrase(path.GetOrigin())},
-		{"role", phrases(chain(path.GetRoles()), labelled("which covers ", path.GetPattern()))},
+		{"role", phrase.List(chain(path.GetRoles()), phrase.Labelled("which covers ", path.GetPattern()))},
 		{"path", chain(path.GetResources())},
 	} {
 		if link[1] != "" {
@@ -63,6 +64,6 @@ func originPhrase(origin *pb.Origin) string {
 	if origin == nil {
 		return ""
 	}
-	return fmt.Sprintf("revision %d, %s, by %s%s", origin.GetRevision(), localTime(origin.GetTime()), origin.GetActor(),
-		labelled(": ", origin.GetReason()))
+	return fmt.Sprintf("revision %d, %s, by %s%s", origin.GetRevision(), phrase.Time(origin.GetTime()), origin.GetActor(),
+		phrase.Labelled(": ", origin.GetReason()))
 }

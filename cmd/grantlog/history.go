@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -57,11 +58,11 @@ func (c *cli) historyCommand() *cobra.Command {
 func (p *printer) event(event *pb.Event) {
 	origin := &pb.Origin{
 		Revision: event.GetRevision(), Time: event.GetTime(), Reason: event.GetReason(),
-		Actor: event.GetActor() + ifSet(event.GetCaller() != event.GetActor(), " through "+event.GetCaller()),
+		Actor: event.GetActor() + phrase.If(event.GetCaller() != event.GetActor(), " through "+event.GetCaller()),
 	}
 	p.line("%s", originPhrase(origin))
 	for _, change := range event.GetChanges() {
-		p.line("  %s", sentence(change))
+		p.line("  %s", phrase.Sentence(change))
 	}
 	for _, warning := range event.GetWarnings() {
 		p.line("  warning: %s", warning)

@@ -18,9 +18,12 @@ import (
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/internal/importer"
 	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/textfile"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
+
+const scimSource = "scim"
 
 // An importRun is one import's settings, and its way to the tenant.
 type importRun struct {
@@ -39,6 +42,9 @@ func (c *cli) importFormatCommand(cmd *cobra.Command, reader importer.Reader) *c
 	flags.BoolVar(&run.prune, "prune", false, "also remove the grants and memberships that this source added and the files no longer have")
 	flags.StringVar(&run.source, "source", cmd.Name(), "the `NAME` that marks what this import adds")
 	return clientCommand(cmd, func(ctx context.Context, s session, paths []string) error {
+		if run.source == "" || run.source == scimSource {
+			return fmt.Errorf("--source cannot be %q, which marks what others made; choose another name", run.source)
+		}
 		files, err := c.readImportFiles(paths, strings.HasSuffix(cmd.Use, "PATH..."))
 		if err = cmp.Or(err, s.chooseTenant(ctx)); err != nil {
 			return err
@@ -99,14 +105,18 @@ func (r importRun) plan(ctx context.Context, reader importer.Reader, files []tex
 	if in.Schema, err = domain.NewSchema(model.GetSchema(), model.GetRevision()); err != nil {
 		return nil, err
 	}
-	err = in.Read(reader, files)
-	if r.warn(in.Warnings...); err != nil {
+	defer func() { r.warn(in.Warnings...) }()
+	if err := in.Read(reader, files); err != nil {
 		return nil, err
 	}
+	deleted, badPrincipals := pages.All(ctx, r.Directory.ListStoredPrincipals, &pb.ListStoredPrincipalsRequest{Tenant: r.tenant, Deleted: true, At: at})
 	grants, badGrants := pages.All(ctx, r.Directory.ListGrants, &pb.ListGrantsRequest{Tenant: r.tenant, Source: &r.source, At: at})
 	members, err := pages.All(ctx, r.Directory.ListMembers, &pb.ListMembersRequest{Tenant: r.tenant, Source: &r.source, At: at})
-	stored := importer.Stored{Grants: grants.GetGrants(), Members: members.GetMembers(), Resources: map[string]bool{}}
-	if err = cmp.Or(badGrants, err); err == nil && in.NeedsResources() {
+	stored := importer.Stored{Grants: grants.GetGrants(), Members: members.GetMembers(), Resources: map[string]bool{}, Deleted: map[string]bool{}}
+	for _, principal := range deleted.GetPrincipals() {
+		stored.Deleted[principal.GetId()] = true
+	}
+	if err = cmp.Or(badPrincipals, badGrants, err); err == nil && in.NeedsResources() {
 		var tree *pb.ListStoredResourcesResponse
 		tree, err = pages.All(ctx, r.Directory.ListStoredResources, &pb.ListStoredResourcesRequest{Tenant: r.tenant, At: at})
 		for _, resource := range tree.GetResources() {
@@ -152,7 +162,7 @@ func locate(plan *importer.Plan, first int, err error) error {
 	if detail == nil || detail.Index == nil || first+int(detail.GetIndex()) >= len(plan.Items) {
 		return err
 	}
-	hint := ifSet(detail.GetCause() == "UNKNOWN_RESOURCE", "; import csv can do so, with --create-resources")
+	hint := phrase.If(detail.GetCause() == "UNKNOWN_RESOURCE", "; import csv can do so, with --create-resources")
 	return plan.Items[first+int(detail.GetIndex())].At.Errorf("%s%s", importer.WithoutIndex(err.Error()), hint)
 }
 
@@ -173,7 +183,7 @@ func (r importRun) write(ctx context.Context, plan *importer.Plan) (revision int
 
 func (r importRun) summarize(plan *importer.Plan, revision int64) error {
 	if left := plan.Grants.Left + plan.Members.Left; left > 0 {
-		r.warn(fmt.Sprintf("the source %s has %s and %s that the files lack; --prune removes them", r.source, count(plan.Grants.Left, "grant"), count(plan.Members.Left, "membership")))
+		r.warn(fmt.Sprintf("the source %s has %s and %s that the files lack; --prune removes them", r.source, phrase.Count(plan.Grants.Left, "grant"), phrase.Count(plan.Members.Left, "membership")))
 	}
 	if r.json {
 		return r.out.json(struct {
@@ -197,9 +207,9 @@ func (r importRun) summarize(plan *importer.Plan, revision int64) error {
 	case len(plan.Items) == 0:
 		r.out.line("Nothing to change.")
 	case r.dryRun:
-		r.out.line("Dry run: would make %s.", count(len(plan.Items), "change"))
+		r.out.line("Dry run: would make %s.", phrase.Count(len(plan.Items), "change"))
 	default:
-		r.out.line("Revision %d: made %s.", revision, count(len(plan.Items), "change"))
+		r.out.line("Revision %d: made %s.", revision, phrase.Count(len(plan.Items), "change"))
 	}
 	return nil
 }

@@ -43,19 +43,20 @@ func TestACSVIsImportedOnceHoweverItWasSaved(t *testing.T) {
 		sh.withInput(saved).run(0, "import csv - --prune").prints("grants 0 0 0 2", "Nothing to change")
 	}
 	for saved, want := range map[string]string{
-		"user,role,resource,expiers\nada,viewer,/,2099-01-01":                      `:1: column 4, "expiers", is unknown`,
-		"title\nuser,role,resource,expires\n\nada,viewer,/,03/04/2099":             `:4: expires: "03/04/2099" is ambiguous`,
-		"user,role,resource\n1.23457E+11,viewer,/":                                 ":2: user is \"1.23457E+11\", which a spreadsheet",
-		"user,role,resource\nad\u200ba,viewer,/":                                   "invisible character",
-		"user,role,resource\nada,viewer,/a,b":                                      ":2: the row has 4 cells",
-		"user,role,resource\nada,viewer,":                                          ":2: resource is",
-		"principal,role,resource\nada,viewer,/":                                    `:2: principal "ada" must be kind:id`,
-		"user,role,resource,deny\nada,viewer,/,perhaps":                            "write yes or no",
-		"user,role,resource,expires\nada,viewer,/,2099-01-01\nada,viewer,/,":       ":3: this says something else of what standard input:2",
-		"user,role,resource\nada,viewer,doc:1":                                     "--create-resources",
-		"group,member,expires\ng,user:a,2099-01-01":                                "a membership has no expires",
-		"group,member\na,group:b\nb,group:a":                                       ":3: adding group:a to group:b",
-		"a,b\n1,2":                                                                 "found no header",
+		"user,role,resource,expiers\nada,viewer,/,2099-01-01":                `:1: column 4, "expiers", is unknown`,
+		"title\nuser,role,resource,expires\n\nada,viewer,/,03/04/2099":       `:4: expires: "03/04/2099" is ambiguous`,
+		"user,role,resource\n1.23457E+11,viewer,/":                           ":2: user is \"1.23457E+11\", which a spreadsheet",
+		"user,role,resource\nad\u200ba,viewer,/":                             "invisible character",
+		"user,role,resource\nada,viewer,/a,b":                                ":2: the row has 4 cells",
+		"user,role,resource\nada,viewer,":                                    ":2: resource is",
+		"principal,role,resource\nada,viewer,/":                              `:2: principal "ada" must be kind:id`,
+		"user,role,resource,deny\nada,viewer,/,perhaps":                      "write yes or no",
+		"user,role,resource,expires\nada,viewer,/,2099-01-01\nada,viewer,/,": ":3: this says something else of what standard input:2",
+		"user,role,resource\nada,viewer,doc:1":                               "--create-resources",
+		"group,member,expires\ng,user:a,2099-01-01":                          "a membership has no expires",
+		"group,member\na,group:b\nb,group:a":                                 ":3: adding group:a to group:b",
+		"user,role,resource\nall:everyone,viewer,/":                          "may be of another kind",
+		"a,b\n1,2": "found no header",
 		"user,role,resource\n" + manyRows(1500) + "ada,veiwer,/\n" + manyRows(100): `:1502: there is no role "veiwer"`,
 	} {
 		sh.withInput(saved).run(2, "import csv -").notes(want)
@@ -85,6 +86,22 @@ func TestPruneRemovesOnlyWhatItsSourceAddedAndAnInterruptedImportGoesOn(t *testi
 	few.run(0, "import csv - --prune").prints("grants 0 1 1199 0")
 	sh.run(0, "who-can read /many/1200").is("PRINCIPAL\nuser:u0\nuser:u1\nuser:u2\n")
 	sh.run(0, "members").prints("group:eng user:ada")
+}
+
+func TestAnImportDoesNotUndoOthersOrItself(t *testing.T) {
+	sh := tenantShell(t, "--preset azure")
+	const role = `[{"roleName": "%s", "name": "1a", "permissions": [{"actions": ["read"]}]}]`
+	sh.withInput(fmt.Sprintf(role, "Reader (Preview)")).run(0, "import azure -")
+	rows := sh.withInput("user,role,resource\nada,1a,/\nbo,1a,/")
+	rows.run(0, "import csv - --source azure")
+	sh.withInput(fmt.Sprintf(role, "Reader")+"\n[]").run(0, "import azure - --prune").notes("keeps the name").prints("Nothing to change")
+	sh.withInput("[deletePrincipal: {id: user:ada}]").run(0, "apply -")
+	rows.run(0, "import csv - --source azure").notes(":2: left out user:ada").prints("Nothing to change")
+	sh.run(1, "check user:ada read /")
+	sh.withInput("[]").run(0, "import azure - --prune").prints("grants 0 0 1 0")
+	rows.run(2, "import csv - --source scim").notes("choose another name")
+
+	tenantShell(t, "--preset copresent").withInput("user,role,resource\nada,admin,/\nada,user,/").run(2, "import csv -").notes(":3: user:ada stands on one rung")
 }
 
 func TestAllOfAzuresRolesAndAssignmentsImport(t *testing.T) {

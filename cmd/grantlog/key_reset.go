@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grantlog/grantlog/internal/node"
+	"github.com/grantlog/grantlog/internal/phrase"
 )
 
 // resetPatience is how long a running server gets to carry out a reset.
@@ -29,7 +30,7 @@ The old key stops working on every node. The reset is recorded: see grantlog his
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			ctx, cancel := context.WithTimeout(cmd.Context(), resetPatience)
 			defer cancel()
-			done, err := node.ResetOperatorKey(ctx, data, "reset by "+hostUser()+labelled(": ", reason))
+			done, err := node.ResetOperatorKey(ctx, data, "reset by "+hostUser()+phrase.Labelled(": ", reason))
 			keyFile := filepath.Join(data, node.KeyFile)
 			switch {
 			case err != nil:
@@ -59,5 +60,5 @@ func hostUser() string {
 		name = u.Username
 	}
 	host, _ := os.Hostname() // It is left out if unknown.
-	return name + labelled(" on ", host)
+	return name + phrase.Labelled(" on ", host)
 }

@@ -8,6 +8,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grantlog/grantlog/internal/modelfile"
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	"github.com/grantlog/grantlog/internal/textfile"
 	"github.com/grantlog/grantlog/presets"
@@ -63,9 +64,9 @@ func (c *cli) modelScopesCommand() *cobra.Command {
 		t := newTable("TYPE", "PERSONAL", "SHARED", "PUBLIC")
 		for _, scope := range response.GetScopes() {
 			cell := func(name string, on bool) string {
-				return either(&on, "yes", "no") + ifSet(slices.Contains(scope.GetOverrides(), name), " (override)")
+				return phrase.Either(&on, "yes", "no") + phrase.If(slices.Contains(scope.GetOverrides(), name), " (override)")
 			}
-			t.add(scope.GetType()+ifSet(scope.GetType() == "", "(default)"),
+			t.add(scope.GetType()+phrase.If(scope.GetType() == "", "(default)"),
 				cell("personal", scope.GetPersonal()), cell("shared", scope.GetShared()), cell("public", scope.GetPublic()))
 		}
 		return c.list(&pb.GetModelResponse{Scopes: response.GetScopes(), Revision: response.GetRevision()}, t, "")
@@ -91,7 +92,7 @@ func (c *cli) modelValidateCommand() *cobra.Command {
 				return c.out.json(&pb.ApplyResponse{Warnings: warnings})
 			}
 			c.warn(warnings...)
-			c.out.line("%s is valid: %s.", model.Position.File, count(len(model.Changes), "change"))
+			c.out.line("%s is valid: %s.", model.Position.File, phrase.Count(len(model.Changes), "change"))
 			return nil
 		},
 	}
@@ -164,7 +165,7 @@ func (c *cli) applyModel(ctx context.Context, s session, model protoyaml.Command
 		return err
 	}
 	for _, change := range plan.Request.GetChanges() {
-		c.out.line("  %s", sentence(change))
+		c.out.line("  %s", phrase.Sentence(change))
 	}
 	return nil
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/spf13/pflag"
 	"google.golang.org/protobuf/types/known/timestamppb"
 
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/when"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -35,7 +36,7 @@ func (c *cli) atFlag(flags *pflag.FlagSet, target **pb.At) {
 
 func (c *cli) momentFlag(flags *pflag.FlagSet, target **pb.At, name, usage string) {
 	usage, byDefault, _ := strings.Cut(usage, " (")
-	flags.Func(name, usage+" `MOMENT`: a revision, a time such as \"2026-03-03 14:00\" or \"7d ago\", or latest"+labelled(" (", byDefault),
+	flags.Func(name, usage+" `MOMENT`: a revision, a time such as \"2026-03-03 14:00\" or \"7d ago\", or latest"+phrase.Labelled(" (", byDefault),
 		func(text string) (err error) {
 			*target, err = c.readMoment(name, text)
 			return err
@@ -73,12 +74,4 @@ func (c *cli) readTime(flag, text string) (*timestamppb.Timestamp, error) {
 	}
 	c.notes.line("--%s %q is %s", flag, text, instant)
 	return timestamppb.New(t), nil
-}
-
-// localTime writes t in the local zone, or nothing if it is not set.
-func localTime(t *timestamppb.Timestamp) string {
-	if t == nil {
-		return ""
-	}
-	return when.Format(t.AsTime().Local())
 }

@@ -40,14 +40,3 @@ func TestTablesAlignWideTextAndDropEmptyColumns(t *testing.T) {
 	(&printer{w: &got}).table(rows)
 	output{t: t, stdout: got.String()}.is("ID         ROLE    NOTE\nuser:山田          x\nuser:bo    viewer\n")
 }
-
-func TestEveryKindOfChangeHasASentence(t *testing.T) {
-	kinds := (&pb.Change{}).ProtoReflect().Descriptor().Fields()
-	for i := range kinds.Len() {
-		change := &pb.Change{}
-		change.ProtoReflect().Mutable(kinds.Get(i))
-		if sentence(change) == unknownChange {
-			t.Errorf("%s has no sentence", kinds.Get(i).JSONName())
-		}
-	}
-}

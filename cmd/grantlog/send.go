@@ -11,6 +11,7 @@ import (
 	"github.com/spf13/pflag"
 
 	"github.com/grantlog/grantlog/client"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -79,9 +80,9 @@ func (c *cli) printOutcome(request *pb.ApplyRequest, response *pb.ApplyResponse,
 		return c.out.json(response)
 	}
 	c.warn(response.GetWarnings()...)
-	what := "made " + count(len(request.Changes), "change")
+	what := "made " + phrase.Count(len(request.Changes), "change")
 	if len(request.Changes) == 1 {
-		what = sentence(request.Changes[0])
+		what = phrase.Sentence(request.Changes[0])
 	}
 	switch {
 	case response.GetDuplicate() && chosenID:

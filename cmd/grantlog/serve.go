@@ -12,6 +12,7 @@ import (
 
 	"github.com/grantlog/grantlog/internal/heapsize"
 	"github.com/grantlog/grantlog/internal/node"
+	"github.com/grantlog/grantlog/internal/phrase"
 )
 
 const defaultListen = "127.0.0.1:8460"
@@ -39,7 +40,7 @@ operator's key to ` + node.KeyFile + ` there, where the other commands find it.`
 				runtime.MemProfileRate = 0
 			}
 			err := withNode(cmd.Context(), config, func(ctx context.Context, n *node.Node) error {
-				if err := c.announce(n, config.DataDir); err != nil {
+				if err := c.announce(n, config.DataDir, config.Role); err != nil {
 					return err
 				}
 				<-ctx.Done()
@@ -93,12 +94,15 @@ func logFlags(flags *pflag.FlagSet, config *node.Config) {
 	alsoVariables(flags, "data", "nats", "nats-creds", "nats-ca", "nats-cert", "nats-key", "replicas")
 }
 
-func (c *cli) announce(n *node.Node, dataDir string) error {
+func (c *cli) announce(n *node.Node, dataDir, role string) error {
 	keyFile := filepath.Join(dataDir, node.KeyFile)
 	if c.json {
 		return c.out.json(map[string]string{"server": n.URL(), "keyFile": keyFile, "nats": n.NATSURL()})
 	}
-	c.out.line("grantlog is serving on %s.%s", n.URL(), ifSet(n.OperatorKey() != "", " The operator's key is in "+keyFile+"."))
+	c.out.line("grantlog is serving on %s.%s", n.URL(), phrase.If(n.OperatorKey() != "", " The operator's key is in "+keyFile+"."))
+	if role != node.RoleProjector {
+		c.out.line("The console is at %s/console/.", n.URL())
+	}
 	if n.NATSURL() != "" {
 		c.out.line("Services publish commands to %s. Their passwords are in %s.", n.NATSURL(), filepath.Join(dataDir, node.ServicesDir))
 	}

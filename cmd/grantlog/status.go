@@ -9,6 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/watch"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -38,11 +39,11 @@ func (c *cli) printStatus(status *pb.GetStatusResponse) error {
 	}
 	tenants, projectors := newTable("TENANT", "REVISION", "IN THE VIEWS", "CHANGED"), newTable("PROJECTOR", "RUNS", "BEHIND", "LAST CURRENT")
 	for _, t := range status.GetTenants() {
-		tenants.add(t.GetName(), fmt.Sprint(t.GetRevision()), fmt.Sprint(t.GetViewsRevision()), localTime(t.GetTime()))
+		tenants.add(t.GetName(), fmt.Sprint(t.GetRevision()), fmt.Sprint(t.GetViewsRevision()), phrase.Time(t.GetTime()))
 	}
 	for _, p := range status.GetProjectors() {
-		where := ifSet(p.GetHere(), "here") + ifSet(p.GetRunning() && !p.GetHere(), "on another node") + ifSet(!p.GetRunning(), "nowhere")
-		projectors.add(p.GetName(), where, count(max(0, int(p.GetEnd())-int(p.GetSequence())), "message"), localTime(p.GetCurrentAt()))
+		where := phrase.If(p.GetHere(), "here") + phrase.If(p.GetRunning() && !p.GetHere(), "on another node") + phrase.If(!p.GetRunning(), "nowhere")
+		projectors.add(p.GetName(), where, phrase.Count(max(0, int(p.GetEnd())-int(p.GetSequence())), "message"), phrase.Time(p.GetCurrentAt()))
 	}
 	for _, t := range []*table{tenants, projectors} {
 		if len(t.rows) > 0 {
@@ -50,8 +51,8 @@ func (c *cli) printStatus(status *pb.GetStatusResponse) error {
 			c.out.line("")
 		}
 	}
-	c.out.line("The log has %s. Over NATS, %s waiting and %d unreadable.", count(int(status.GetReplicas()), "replica"),
-		count(int(status.GetWaitingCommands()), "command"), status.GetPoison())
+	c.out.line("The log has %s. Over NATS, %s waiting and %d unreadable.", phrase.Count(int(status.GetReplicas()), "replica"),
+		phrase.Count(int(status.GetWaitingCommands()), "command"), status.GetPoison())
 	for _, fault := range status.GetFaults() {
 		c.out.line("FAULT: %s", fault)
 	}

@@ -8,6 +8,7 @@ import (
 	"strings"
 
 	"github.com/grantlog/grantlog/internal/node"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -32,7 +33,7 @@ func (c *cli) tour(ctx context.Context, s session, n *node.Node, keptIn string) 
 	for _, stop := range tourStops {
 		words := strings.Fields(stop.question)
 		request := &pb.CheckRequest{Tenant: s.tenant, Principal: words[0], Action: words[1], Resource: words[2], Explain: stop.explain}
-		flags := ifSet(stop.explain, " --explain")
+		flags := phrase.If(stop.explain, " --explain")
 		if stop.revision != 0 {
 			request.At = &pb.At{Moment: &pb.At_Revision{Revision: stop.revision}}
 			flags += fmt.Sprintf(" --at %d", stop.revision)
@@ -75,7 +76,8 @@ func (c *cli) invite(n *node.Node, keptIn string) error {
 	for _, args := range []string{"who-can read doc:roadmap", "what-can user:cy", "history --principal user:bo", "decisions --outcome denied"} {
 		c.out.line("%s %s", invocation(), args)
 	}
-	c.out.line("\nServing on %s. Ctrl-C stops it%s.", n.URL(), ifSet(keptIn == "", " and removes the data"))
+	c.out.line("\n# Or in the console. This link signs you in, once:\n# %s", n.SignInLink(n.OperatorKey()))
+	c.out.line("\nServing on %s. Ctrl-C stops it%s.", n.URL(), phrase.If(keptIn == "", " and removes the data"))
 	return nil
 }
 
@@ -85,4 +87,13 @@ func invocation() string {
 		return "go run ./cmd/grantlog"
 	}
 	return shellQuote(os.Args[0])
+}
+
+// shellQuote returns word as a POSIX shell must be given it.
+func shellQuote(word string) string {
+	const safe = "abcdefghijklmnopqrstuvwxyzABCDEFGHIJKLMNOPQRSTUVWXYZ0123456789_-+=.,:/@"
+	if word != "" && strings.Trim(word, safe) == "" {
+		return word
+	}
+	return "'" + strings.ReplaceAll(word, "'", `'\''`) + "'"
 }

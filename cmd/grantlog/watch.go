@@ -7,6 +7,7 @@ import (
 	"connectrpc.com/connect"
 	"github.com/spf13/cobra"
 
+	"github.com/grantlog/grantlog/internal/phrase"
 	"github.com/grantlog/grantlog/internal/watch"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -55,7 +56,7 @@ func (c *cli) printWatched(m *pb.WatchResponse) error {
 		return c.out.err
 	}
 	for _, change := range m.GetChanges() {
-		c.out.line("%s %s %s on %s (%s)", change.GetPrincipal(), either(change.Gained, "gained", "lost"), change.GetAction(), change.GetResource(),
+		c.out.line("%s %s %s on %s (%s)", change.GetPrincipal(), phrase.Either(change.Gained, "gained", "lost"), change.GetAction(), change.GetResource(),
 			causePhrase(change.GetCause()))
 	}
 	return c.out.err

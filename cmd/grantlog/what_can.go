@@ -6,6 +6,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -86,11 +87,11 @@ func (c *cli) listEntitlements(ctx context.Context, s session, request *pb.ListE
 	t := newTable(append([]string{"RESOURCE", "EFFECT", "ROLE", "THROUGH", "TERMS"}, originHeader...)...)
 	for _, e := range response.GetEntitlements() {
 		grant := e.GetGrant()
-		terms := phrases(ifSet(!e.GetLive(), "not in force"), basisPhrase(e.GetBasis()), grantTerms(grant))
+		terms := phrase.List(phrase.If(!e.GetLive(), "not in force"), basisPhrase(e.GetBasis()), phrase.GrantTerms(grant))
 		t.add(withOrigin(e.GetOrigin(), grant.GetResource(), effect(grant), grant.GetRole(), chain(e.GetThrough()), terms)...)
 	}
 	if groups := response.GetGroups(); len(groups) > 0 && !c.json {
-		c.notes.line("%s is in %s.", request.Principal, phrases(groups...))
+		c.notes.line("%s is in %s.", request.Principal, phrase.List(groups...))
 	}
 	return c.list(response, t, request.Principal+" holds nothing.")
 }

@@ -5,6 +5,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/grantlog/grantlog/internal/phrase"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
@@ -25,10 +26,10 @@ func (c *cli) whoamiCommand() *cobra.Command {
 		if c.json {
 			return c.out.json(response)
 		}
-		c.out.line("%s%s", response.GetPrincipal(), ifSet(response.GetOperator(), ", the operator, who is an admin in every tenant"))
+		c.out.line("%s%s", response.GetPrincipal(), phrase.If(response.GetOperator(), ", the operator, who is an admin in every tenant"))
 		for _, row := range [][2]string{
-			{"groups", phrases(response.GetGroups()...)}, {"roles", phrases(response.GetRoles()...)},
-			{"actions", phrases(response.GetActions()...)}, {"attributes", attributePhrase(response.GetClaims().GetAttributes())},
+			{"groups", phrase.List(response.GetGroups()...)}, {"roles", phrase.List(response.GetRoles()...)},
+			{"actions", phrase.List(response.GetActions()...)}, {"attributes", phrase.Attributes(response.GetClaims().GetAttributes())},
 		} {
 			if row[1] != "" {
 				c.out.line("  %-10s  %s", row[0], row[1])

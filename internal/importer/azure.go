@@ -33,6 +33,8 @@ func Azure(in *Input, files []textfile.File) {
 			in.readAzure(document)
 		}
 	}
+	// An empty list is what az prints once the last assignment is gone. Beside roles, it may be one of roles.
+	in.speaksOfGrants = in.speaksOfGrants || len(in.roles) == 0
 	if i := slices.IndexFunc(in.grants, func(g Item) bool {
 		return strings.Contains(domain.FoldCase(g.GetGrant().GetResource()), "/managementgroups/")
 	}); i >= 0 {
@@ -43,8 +45,6 @@ func Azure(in *Input, files []textfile.File) {
 func (in *Input) readAzure(v protoyaml.Value) {
 	if v.IsList() {
 		items, _ := v.List() // It is a list.
-		// An empty list is what az prints once the last assignment is gone.
-		in.speaksOfGrants = in.speaksOfGrants || len(items) == 0
 		for _, item := range items {
 			in.readAzure(item)
 		}
@@ -89,6 +89,10 @@ func (in *Input) trimmed(at protoyaml.Position, name string) string {
 
 func (in *Input) addAzureRole(r record) {
 	role := &pb.Role{Name: in.trimmed(r.at, r.text("rolename")), Id: in.lower(r.text("name")), Description: r.text("description")}
+	if stored := in.Schema.Role(role.GetId()); stored != nil && stored.GetName() != role.GetName() {
+		in.warn(r.at, "the role %q keeps the name %q, by which it is granted", role.GetName(), stored.GetName())
+		role.Name = stored.GetName()
+	}
 	for _, item := range r.list("permissions") {
 		p := in.record(item)
 		actions := func(field, prefix string) (list []string) {

@@ -103,7 +103,8 @@ func (t *translator) term(depth int) string {
 		return fmt.Sprintf("string(action.attributes.subOperation).lowerAscii() == %q", domain.FoldCase(t.braced()))
 	case t.take("Exists"):
 		holder, name := t.attribute()
-		return fmt.Sprintf("%q in %s", name, holder)
+		// It fails where it is not true: what grantlog was not told may still exist in Azure.
+		return fmt.Sprintf("%s[%q] == %[1]s[%[2]q]", holder, name)
 	}
 	holder, name := t.attribute()
 	return t.comparison(fmt.Sprintf("%s[%q]", holder, name), t.next())
@@ -193,7 +194,8 @@ func (t *translator) operands(left string, values []string, typ string, ignoreCa
 	literal := strconv.Quote
 	switch {
 	case typ == "guid":
-		left = "string(" + left + `).lowerAscii().replace("-", "")`
+		// Anything but a bare GUID fails, or a role's full path would differ from every GUID.
+		left = fmt.Sprintf(`{true: %s}[%[1]s.matches("^[0-9a-f]{32}$")]`, "string("+left+`).lowerAscii().replace("-", "")`)
 		literal = func(v string) string { return strconv.Quote(strings.ReplaceAll(domain.FoldCase(v), "-", "")) }
 	case typ == "string" && ignoreCase:
 		left, literal = "string("+left+").lowerAscii()", func(v string) string { return strconv.Quote(domain.FoldCase(v)) }

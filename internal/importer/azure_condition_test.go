@@ -1,6 +1,7 @@
 package importer
 
 import (
+	"strings"
 	"testing"
 	"time"
 
@@ -12,11 +13,13 @@ import (
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
-// Each condition comes with values of the attribute x for which it holds, and does not. An empty one is missing.
+// Each condition comes with values of the attribute x for which it holds, and does not. An empty one is missing,
+// and # is the start of a GUID.
 func TestATranslatedConditionHoldsWhereAzuresDoes(t *testing.T) {
 	for condition, values := range map[string][2][]string{
-		`@Request[x] ForAnyOfAnyValues:GuidEquals {AB-CD, 1234}`:            {{`"abcd"`, `"12-34"`}, {`"ef"`, ``, `["abcd"]`}},
-		`@Request[x] ForAnyOfAllValues:GuidNotEquals {ab, cd}`:              {{`"ef"`}, {`"AB"`, `"cd"`, ``, `["ab"]`}},
+		`@Request[x] ForAnyOfAnyValues:GuidEquals {#AB-CD, #1234}`:          {{`"#abcd"`, `"#12-34"`}, {`"#efef"`, ``, `["#abcd"]`}},
+		`@Request[x] ForAnyOfAllValues:GuidNotEquals {#abab, #cdcd}`:        {{`"#efef"`}, {`"#ABAB"`, `"#cdcd"`, ``, `""`, `"/roles/#abab"`, `"{#abab}"`, `["#abab"]`}},
+		`NOT Exists @Resource[x]`:                                           {{}, {`1`, ``}},
 		`@Resource[x] ForAllOfAnyValues:StringNotEquals {'a', 'b'}`:         {{`"a"`, `"c"`}, {``}},
 		`@Request[x] StringEquals 'a"b\'`:                                   {{`"a\"b\\"`}, {`"A\"b\\"`}},
 		`@Request[x] stringequalsignorecase 'Ab'`:                           {{`"aB"`}, {`"a"`}},
@@ -34,7 +37,8 @@ func TestATranslatedConditionHoldsWhereAzuresDoes(t *testing.T) {
 		`!(@Request[x] StringEquals {'a', 'b'})`:                          {{}, {`"c"`}},
 		`Exists @Request[x] Exists`:                                       {{}, {`1`}},
 	} {
-		in := new(Input)
+		in, guids := new(Input), strings.NewReplacer("#", strings.Repeat("0", 28))
+		condition = guids.Replace(condition)
 		role := &pb.Role{Name: "r", Permissions: []*pb.Permission{{Actions: []string{"*"}, When: in.azureCondition(protoyaml.Position{}, condition, "it")}}}
 		state, err := domain.Empty().Apply(&pb.Event{Revision: 1, Changes: []*pb.Change{
 			{Kind: &pb.Change_PutRole{PutRole: role}}, {Kind: &pb.Change_Grant{Grant: &pb.Grant{Principal: "user:a", Role: "r", Resource: "/"}}},
@@ -45,7 +49,7 @@ func TestATranslatedConditionHoldsWhereAzuresDoes(t *testing.T) {
 		for side, list := range values {
 			for _, value := range list {
 				attributes := new(structpb.Struct)
-				if value != "" && protojson.Unmarshal([]byte(`{"x":`+value+`}`), attributes) != nil {
+				if value != "" && protojson.Unmarshal([]byte(`{"x":`+guids.Replace(value)+`}`), attributes) != nil {
 					t.Fatal(value)
 				}
 				q := domain.Request{Identity: domain.Identity{Principal: "user:a"}, Action: "a/read", Resource: "/", Now: time.Now(), Context: attributes, ResourceAttributes: attributes}

@@ -131,10 +131,13 @@ func (r row) text(column string) string {
 // id returns a principal. In a column named for its kind, the kind may be left out.
 func (r row) id(column string) string {
 	id := r.text(column)
-	if (column == domain.KindUser || column == domain.KindGroup) && id != "" && !strings.Contains(id, ":") {
-		return column + ":" + id
+	if (column != domain.KindUser && column != domain.KindGroup) || id == "" || strings.HasPrefix(id, column+":") {
+		return id
 	}
-	return id
+	if strings.Contains(id, ":") {
+		r.in.failed(r.at.Errorf("%s %.60q may be of another kind; write %s: before it, or use the column principal or member", column, id, column))
+	}
+	return column + ":" + id
 }
 
 // oneOf returns the principal in the one of some columns that is filled, or else "".

@@ -20,6 +20,8 @@ type Stored struct {
 	Grants    []*pb.GrantRecord
 	Members   []*pb.MemberRecord
 	Resources map[string]bool
+	// Deleted are principals.
+	Deleted map[string]bool
 }
 
 // Count is what an import does to one kind of thing.
@@ -61,6 +63,7 @@ func keyOfMember(m *pb.Membership) [2]string { return [2]string{m.GetGroup(), m.
 func (in *Input) Plan(stored Stored, prune bool) (*Plan, error) {
 	p := new(Plan)
 	in.resolveNames()
+	in.leaveOutDeleted(stored.Deleted)
 	roles, _, badRoles := compare(&p.Roles, in.roles, (*pb.Change).GetPutRole, (*pb.Role).GetName, in.Schema.Roles())
 	members, goneMembers, _ := compare(&p.Members, in.members, (*pb.Change).GetAddMember, keyOfMember, each(stored.Members, (*pb.MemberRecord).GetMembership))
 	grants, goneGrants, badGrants := compare(&p.Grants, in.grants, (*pb.Change).GetGrant, keyOfGrant, each(stored.Grants, (*pb.GrantRecord).GetGrant))
@@ -88,7 +91,7 @@ func (in *Input) Plan(stored Stored, prune bool) (*Plan, error) {
 	}
 	p.Items = slices.Concat(roles, resources, members, grants, revokes, removals)
 	slices.SortStableFunc(p.Items[len(roles)+len(resources):], func(a, b Item) int { return cmp.Compare(a.stage(), b.stage()) })
-	return p, errors.Join(badRoles, badGrants)
+	return p, errors.Join(badRoles, badGrants, in.checkRungs())
 }
 
 // stage puts a new deny before all else that bears on access, and the end of a deny after it. What is added comes before
@@ -113,6 +116,38 @@ func (in *Input) resolveNames() {
 		g := item.GetGrant()
 		g.Role, g.Resource = cmp.Or(names[domain.FoldCase(g.GetRole())], in.Schema.RoleName(g.GetRole())), in.Schema.ResourceID(g.GetResource())
 	}
+}
+
+// leaveOutDeleted keeps an old file from bringing back someone who has left: to name a principal makes it known again.
+func (in *Input) leaveOutDeleted(deleted map[string]bool) {
+	told := map[string]bool{}
+	for _, items := range []*[]Item{&in.members, &in.grants} {
+		*items = slices.DeleteFunc(*items, func(item Item) bool {
+			principals, _ := domain.Mentions(item.Change)
+			i := slices.IndexFunc(principals, func(id string) bool { return deleted[id] })
+			if i >= 0 && !told[principals[i]] {
+				told[principals[i]] = true
+				in.warn(item.At, "left out %s, which was deleted; if it is back, make it known with putPrincipal and import again", principals[i])
+			}
+			return i >= 0
+		})
+	}
+}
+
+// checkRungs refuses two rungs of a ladder for one principal, since each would replace the other on every run.
+func (in *Input) checkRungs() (err error) {
+	rungs := map[string]Item{}
+	for _, item := range in.grants {
+		g := item.GetGrant()
+		if g.GetDeny() || g.GetResource() != domain.Root || !slices.Contains(in.Schema.Model().GetLadder(), g.GetRole()) {
+			continue
+		}
+		if other, has := rungs[g.GetPrincipal()]; has && other.GetGrant().GetRole() != g.GetRole() {
+			err = errors.Join(err, item.At.Errorf("%s stands on one rung, and %s gives it another; keep one of them", g.GetPrincipal(), other.At))
+		}
+		rungs[g.GetPrincipal()] = item
+	}
+	return err
 }
 
 // compare returns the items that differ from what is stored, and what is stored that no item names.

@@ -82,7 +82,8 @@ func (n *Node) serve(ctx context.Context, listener net.Listener) error {
 	}
 	face := &api.Server{
 		Log: n.log, Inbox: n.inbox, Live: n.live, Views: n.views, Commands: n.commands, Decisions: n.recorder,
-		Signer: n.signer, SigningKey: n.signingKey, Open: n.cfg.Open, CORSOrigins: n.cfg.CORSOrigins, Interceptors: interceptors, Logger: n.cfg.Logger,
+		Signer: n.signer, SigningKey: n.signingKey, Open: n.cfg.Open, CORSOrigins: n.cfg.CORSOrigins,
+		Console: n.console.Handler(), Interceptors: interceptors, Logger: n.cfg.Logger,
 	}
 	server := &http.Server{
 		Handler:           face.HealthHandler(),
@@ -128,3 +129,6 @@ func reachable(addr *net.TCPAddr) string {
 	}
 	return addr.String()
 }
+
+// SignInLink returns a URL that opens the console with a key, once.
+func (n *Node) SignInLink(key string) string { return n.url + n.console.Invite(key) }

@@ -16,6 +16,7 @@ import (
 
 	"github.com/grantlog/grantlog/commands"
 	"github.com/grantlog/grantlog/events"
+	"github.com/grantlog/grantlog/internal/console"
 	"github.com/grantlog/grantlog/internal/postgres"
 	"github.com/grantlog/grantlog/internal/watch"
 	"github.com/grantlog/grantlog/projections"
@@ -45,6 +46,7 @@ type Node struct {
 	views    *projections.Views
 	commands *commands.Processor
 	recorder *events.Recorder
+	console  console.Console
 
 	// stops are run last to first.
 	stops []func() error

@@ -1,6 +1,7 @@
 package scim
 
 import (
+	"cmp"
 	"maps"
 	"slices"
 	"strings"
@@ -18,8 +19,9 @@ const (
 	maxOperations = 1000
 )
 
-// patch applies the operations of a PATCH to a resource.
-func patch(resource, body object) error {
+// patch applies the operations of a PATCH to a resource. It goes on past a bad one, since another may end access, and
+// returns the first fault.
+func patch(resource, body object) (fault error) {
 	operations := asList(get(body, "Operations"))
 	if len(operations) == 0 || len(operations) > maxOperations {
 		return domain.ErrInvalid.Because(invalidSyntax, "a PATCH has 1 to %d Operations", maxOperations)
@@ -30,19 +32,17 @@ func patch(resource, body object) error {
 		values, isObject := value.(object)
 		switch path := text(operation, "path"); {
 		case op != opAdd && op != opRemove && op != opReplace:
-			return domain.ErrInvalid.Because(invalidSyntax, "op is %s; use add, remove or replace", domain.Quote(op))
+			values, fault = nil, cmp.Or(fault, error(domain.ErrInvalid.Because(invalidSyntax, "op is %s; use add, remove or replace", domain.Quote(op))))
 		case path != "":
 			values = object{path: value}
 		case op == opRemove || !isObject:
-			return domain.ErrInvalid.Because(noTarget, "an operation with no path must add or replace, and its value must be an object")
+			values, fault = nil, cmp.Or(fault, error(domain.ErrInvalid.Because(noTarget, "an operation with no path must add or replace, and its value must be an object")))
 		}
 		for _, path := range slices.Sorted(maps.Keys(values)) {
-			if err := patchPath(resource, op, path, values[path]); err != nil {
-				return err
-			}
+			fault = cmp.Or(fault, patchPath(resource, op, path, values[path]))
 		}
 	}
-	return nil
+	return fault
 }
 
 func patchPath(resource object, op, name string, value any) error {

@@ -17,6 +17,9 @@ import (
 // changesPerCommand keeps a command within its limit of bytes, even with the longest ids.
 const changesPerCommand = 200
 
+// disabledMark is an attribute of a user whom the directory disabled. No other is the directory's to enable.
+const disabledMark = "scim_disabled"
+
 func (c *call) create() (Response, error) {
 	body, err := c.body()
 	if err != nil {
@@ -36,7 +39,7 @@ func (c *call) create() (Response, error) {
 	case c.has(principal):
 		return Response{}, domain.ErrExists.Because(uniqueness, "%s is there already, perhaps since renamed; delete it before its name is used again", domain.Quote(principal))
 	}
-	if err := c.store(principal, body); err != nil {
+	if err := c.store(principal, body, nil); err != nil {
 		return Response{}, err
 	}
 	return Response{Status: http.StatusCreated, Location: c.location(principal), Body: c.show(principal)}, nil
@@ -45,12 +48,10 @@ func (c *call) create() (Response, error) {
 func (c *call) update(principal string) (Response, error) {
 	resource, err := c.body()
 	if err == nil && c.Method == http.MethodPatch {
-		operations := resource
-		resource = c.resource(principal, true)
-		err = patch(resource, operations)
-	}
-	if err == nil {
-		err = c.store(principal, resource)
+		patched := c.resource(principal, true)
+		err = c.store(principal, patched, patch(patched, resource))
+	} else if err == nil {
+		err = c.store(principal, resource, nil)
 	}
 	switch {
 	case err != nil:
@@ -66,16 +67,43 @@ func (c *call) update(principal string) (Response, error) {
 // directory's part, since others may have put members there.
 func (c *call) remove(principal string) error {
 	if c.kind == users {
+		// A deletion can be refused for what the user owns.
+		if err := c.send(c.disabling(principal)...); err != nil {
+			return err
+		}
 		return c.send(&pb.Change{Kind: &pb.Change_DeletePrincipal{DeletePrincipal: &pb.DeletePrincipal{Id: principal}}})
 	}
 	removals, _ := c.memberChanges(principal, nil)
+	for _, above := range c.state.Subjects(domain.Identity{Principal: principal}) {
+		if slices.Contains(c.state.DirectMembers(above.ID, source), principal) {
+			removals = append(removals, removal(above.ID, principal))
+		}
+	}
 	forget := &structpb.Struct{Fields: map[string]*structpb.Value{source: structpb.NewNullValue()}}
 	return c.send(append(removals, &pb.Change{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: principal, Attributes: forget}}})...)
 }
 
+// disabling returns the change that disables a user as the directory's doing, unless someone has done so already.
+func (c *call) disabling(principal string) []*pb.Change {
+	if c.state.Principal(principal).GetDisabled() {
+		return nil
+	}
+	attributes := object{disabledMark: true}
+	if stored := c.stored(principal); c.has(principal) {
+		set(stored, "active", false)
+		attributes[source] = stored
+	}
+	marked, _ := structpb.NewStruct(attributes) // It was stored as one.
+	return []*pb.Change{{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: principal, Disabled: new(true), Attributes: marked}}}}
+}
+
+func removal(group, member string) *pb.Change {
+	return &pb.Change{Kind: &pb.Change_RemoveMember{RemoveMember: &pb.Membership{Group: group, Member: member, Source: source}}}
+}
+
 // store makes a principal what a resource says. What ends access goes first and alone, so that it holds even if the
-// rest is refused.
-func (c *call) store(principal string, resource object) error {
+// rest is refused, here or by the fault that the caller found in the request.
+func (c *call) store(principal string, resource object, fault error) error {
 	var ending, rest []*pb.Change
 	put := &pb.PutPrincipal{Id: principal}
 	attributes := object{source: resource}
@@ -86,11 +114,10 @@ func (c *call) store(principal string, resource object) error {
 		if err != nil {
 			return err
 		}
-		if !active && !c.state.Principal(principal).GetDisabled() {
-			ending = append(ending, &pb.Change{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: principal, Disabled: new(true)}}})
-		} else if active && get(c.stored(principal), "active") == false {
-			// Only what the directory disabled is the directory's to enable.
-			put.Disabled = new(false)
+		if !active {
+			ending = c.disabling(principal)
+		} else if c.state.Principal(principal).GetAttributes().GetFields()[disabledMark] != nil {
+			put.Disabled, attributes[disabledMark] = new(false), nil
 		}
 		if email := emailOf(resource); email != "" || emailOf(c.stored(principal)) != "" {
 			attributes["email"] = map[bool]any{true: email}[email != ""]
@@ -98,7 +125,7 @@ func (c *call) store(principal string, resource object) error {
 	}
 	if !c.has(principal) && c.kind == users && len(ending) > 0 {
 		// A new user is made in one step, since a model's effects look at the first.
-		ending, put.Disabled = nil, new(true)
+		ending, put.Disabled, attributes[disabledMark] = nil, new(true), true
 	}
 	for _, name := range []string{"schemas", "id", "meta", "members", "groups", "password"} {
 		for get(resource, name) != nil {
@@ -106,7 +133,7 @@ func (c *call) store(principal string, resource object) error {
 		}
 	}
 	err := c.send(ending...)
-	if err = cmp.Or(err, c.checkUnique(principal, resource)); err != nil {
+	if err = cmp.Or(err, fault, c.checkUnique(principal, resource)); err != nil {
 		return err
 	}
 	if put.Attributes, err = structpb.NewStruct(attributes); err != nil {
@@ -167,7 +194,7 @@ func (c *call) memberChanges(group string, members []any) (removals, additions [
 	}
 	for _, member := range c.state.DirectMembers(group, source) {
 		if !wanted[member] {
-			removals = append(removals, &pb.Change{Kind: &pb.Change_RemoveMember{RemoveMember: &pb.Membership{Group: group, Member: member, Source: source}}})
+			removals = append(removals, removal(group, member))
 		}
 		delete(wanted, member)
 	}

@@ -652,6 +652,7 @@ type ListPrincipalsRequest struct {
 	// As in CheckRequest.
 	ResourceAttributes *structpb.Struct `protobuf:"bytes,9,opt,name=resource_attributes,json=resourceAttributes,proto3" json:"resource_attributes,omitempty"`
 	ActionAttributes   *structpb.Struct `protobuf:"bytes,10,opt,name=action_attributes,json=actionAttributes,proto3" json:"action_attributes,omitempty"`
+	Explain            bool             `protobuf:"varint,11,opt,name=explain,proto3" json:"explain,omitempty"`
 	unknownFields      protoimpl.UnknownFields
 	sizeCache          protoimpl.SizeCache
 }
@@ -756,6 +757,13 @@ func (x *ListPrincipalsRequest) GetActionAttributes() *structpb.Struct {
 	return nil
 }
 
+func (x *ListPrincipalsRequest) GetExplain() bool {
+	if x != nil {
+		return x.Explain
+	}
+	return false
+}
+
 type ListPrincipalsResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// Known principals, with groups expanded.
@@ -765,6 +773,8 @@ type ListPrincipalsResponse struct {
 	NextPageToken string   `protobuf:"bytes,3,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	Revision      int64    `protobuf:"varint,4,opt,name=revision,proto3" json:"revision,omitempty"`
 	DecisionId    string   `protobuf:"bytes,5,opt,name=decision_id,json=decisionId,proto3" json:"decision_id,omitempty"`
+	// With `explain`, one for each of `principals`.
+	Explanations  []*Explanation `protobuf:"bytes,6,rep,name=explanations,proto3" json:"explanations,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -832,6 +842,13 @@ func (x *ListPrincipalsResponse) GetDecisionId() string {
 		return x.DecisionId
 	}
 	return ""
+}
+
+func (x *ListPrincipalsResponse) GetExplanations() []*Explanation {
+	if x != nil {
+		return x.Explanations
+	}
+	return nil
 }
 
 type ListActionsRequest struct {
@@ -1448,7 +1465,7 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
 	"\brevision\x18\x03 \x01(\x03R\brevision\x12\x1f\n" +
 	"\vdecision_id\x18\x04 \x01(\tR\n" +
-	"decisionId\"\x97\x03\n" +
+	"decisionId\"\xb1\x03\n" +
 	"\x15ListPrincipalsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x16\n" +
 	"\x06action\x18\x02 \x01(\tR\x06action\x12\x1a\n" +
@@ -1461,7 +1478,8 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"page_token\x18\b \x01(\tR\tpageToken\x12H\n" +
 	"\x13resource_attributes\x18\t \x01(\v2\x17.google.protobuf.StructR\x12resourceAttributes\x12D\n" +
 	"\x11action_attributes\x18\n" +
-	" \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\"\xc5\x01\n" +
+	" \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\x12\x18\n" +
+	"\aexplain\x18\v \x01(\bR\aexplain\"\x83\x02\n" +
 	"\x16ListPrincipalsResponse\x12\x1e\n" +
 	"\n" +
 	"principals\x18\x01 \x03(\tR\n" +
@@ -1470,7 +1488,8 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\x0fnext_page_token\x18\x03 \x01(\tR\rnextPageToken\x12\x1a\n" +
 	"\brevision\x18\x04 \x01(\x03R\brevision\x12\x1f\n" +
 	"\vdecision_id\x18\x05 \x01(\tR\n" +
-	"decisionId\"\xb1\x02\n" +
+	"decisionId\x12<\n" +
+	"\fexplanations\x18\x06 \x03(\v2\x18.grantlog.v1.ExplanationR\fexplanations\"\xb1\x02\n" +
 	"\x12ListActionsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +
@@ -1593,35 +1612,36 @@ var file_grantlog_v1_access_proto_depIdxs = []int32{
 	18, // 20: grantlog.v1.ListPrincipalsRequest.at:type_name -> grantlog.v1.At
 	17, // 21: grantlog.v1.ListPrincipalsRequest.resource_attributes:type_name -> google.protobuf.Struct
 	17, // 22: grantlog.v1.ListPrincipalsRequest.action_attributes:type_name -> google.protobuf.Struct
-	16, // 23: grantlog.v1.ListActionsRequest.claims:type_name -> grantlog.v1.Claims
-	17, // 24: grantlog.v1.ListActionsRequest.context:type_name -> google.protobuf.Struct
-	18, // 25: grantlog.v1.ListActionsRequest.at:type_name -> grantlog.v1.At
-	17, // 26: grantlog.v1.ListActionsRequest.resource_attributes:type_name -> google.protobuf.Struct
-	18, // 27: grantlog.v1.ListEntitlementsRequest.at:type_name -> grantlog.v1.At
-	22, // 28: grantlog.v1.Entitlement.basis:type_name -> grantlog.v1.Basis
-	23, // 29: grantlog.v1.Entitlement.grant:type_name -> grantlog.v1.Grant
-	24, // 30: grantlog.v1.Entitlement.origin:type_name -> grantlog.v1.Origin
-	12, // 31: grantlog.v1.ListEntitlementsResponse.entitlements:type_name -> grantlog.v1.Entitlement
-	16, // 32: grantlog.v1.WhoAmIResponse.claims:type_name -> grantlog.v1.Claims
-	0,  // 33: grantlog.v1.AccessService.Check:input_type -> grantlog.v1.CheckRequest
-	3,  // 34: grantlog.v1.AccessService.BatchCheck:input_type -> grantlog.v1.BatchCheckRequest
-	5,  // 35: grantlog.v1.AccessService.ListResources:input_type -> grantlog.v1.ListResourcesRequest
-	7,  // 36: grantlog.v1.AccessService.ListPrincipals:input_type -> grantlog.v1.ListPrincipalsRequest
-	9,  // 37: grantlog.v1.AccessService.ListActions:input_type -> grantlog.v1.ListActionsRequest
-	11, // 38: grantlog.v1.AccessService.ListEntitlements:input_type -> grantlog.v1.ListEntitlementsRequest
-	14, // 39: grantlog.v1.AccessService.WhoAmI:input_type -> grantlog.v1.WhoAmIRequest
-	1,  // 40: grantlog.v1.AccessService.Check:output_type -> grantlog.v1.CheckResponse
-	4,  // 41: grantlog.v1.AccessService.BatchCheck:output_type -> grantlog.v1.BatchCheckResponse
-	6,  // 42: grantlog.v1.AccessService.ListResources:output_type -> grantlog.v1.ListResourcesResponse
-	8,  // 43: grantlog.v1.AccessService.ListPrincipals:output_type -> grantlog.v1.ListPrincipalsResponse
-	10, // 44: grantlog.v1.AccessService.ListActions:output_type -> grantlog.v1.ListActionsResponse
-	13, // 45: grantlog.v1.AccessService.ListEntitlements:output_type -> grantlog.v1.ListEntitlementsResponse
-	15, // 46: grantlog.v1.AccessService.WhoAmI:output_type -> grantlog.v1.WhoAmIResponse
-	40, // [40:47] is the sub-list for method output_type
-	33, // [33:40] is the sub-list for method input_type
-	33, // [33:33] is the sub-list for extension type_name
-	33, // [33:33] is the sub-list for extension extendee
-	0,  // [0:33] is the sub-list for field type_name
+	20, // 23: grantlog.v1.ListPrincipalsResponse.explanations:type_name -> grantlog.v1.Explanation
+	16, // 24: grantlog.v1.ListActionsRequest.claims:type_name -> grantlog.v1.Claims
+	17, // 25: grantlog.v1.ListActionsRequest.context:type_name -> google.protobuf.Struct
+	18, // 26: grantlog.v1.ListActionsRequest.at:type_name -> grantlog.v1.At
+	17, // 27: grantlog.v1.ListActionsRequest.resource_attributes:type_name -> google.protobuf.Struct
+	18, // 28: grantlog.v1.ListEntitlementsRequest.at:type_name -> grantlog.v1.At
+	22, // 29: grantlog.v1.Entitlement.basis:type_name -> grantlog.v1.Basis
+	23, // 30: grantlog.v1.Entitlement.grant:type_name -> grantlog.v1.Grant
+	24, // 31: grantlog.v1.Entitlement.origin:type_name -> grantlog.v1.Origin
+	12, // 32: grantlog.v1.ListEntitlementsResponse.entitlements:type_name -> grantlog.v1.Entitlement
+	16, // 33: grantlog.v1.WhoAmIResponse.claims:type_name -> grantlog.v1.Claims
+	0,  // 34: grantlog.v1.AccessService.Check:input_type -> grantlog.v1.CheckRequest
+	3,  // 35: grantlog.v1.AccessService.BatchCheck:input_type -> grantlog.v1.BatchCheckRequest
+	5,  // 36: grantlog.v1.AccessService.ListResources:input_type -> grantlog.v1.ListResourcesRequest
+	7,  // 37: grantlog.v1.AccessService.ListPrincipals:input_type -> grantlog.v1.ListPrincipalsRequest
+	9,  // 38: grantlog.v1.AccessService.ListActions:input_type -> grantlog.v1.ListActionsRequest
+	11, // 39: grantlog.v1.AccessService.ListEntitlements:input_type -> grantlog.v1.ListEntitlementsRequest
+	14, // 40: grantlog.v1.AccessService.WhoAmI:input_type -> grantlog.v1.WhoAmIRequest
+	1,  // 41: grantlog.v1.AccessService.Check:output_type -> grantlog.v1.CheckResponse
+	4,  // 42: grantlog.v1.AccessService.BatchCheck:output_type -> grantlog.v1.BatchCheckResponse
+	6,  // 43: grantlog.v1.AccessService.ListResources:output_type -> grantlog.v1.ListResourcesResponse
+	8,  // 44: grantlog.v1.AccessService.ListPrincipals:output_type -> grantlog.v1.ListPrincipalsResponse
+	10, // 45: grantlog.v1.AccessService.ListActions:output_type -> grantlog.v1.ListActionsResponse
+	13, // 46: grantlog.v1.AccessService.ListEntitlements:output_type -> grantlog.v1.ListEntitlementsResponse
+	15, // 47: grantlog.v1.AccessService.WhoAmI:output_type -> grantlog.v1.WhoAmIResponse
+	41, // [41:48] is the sub-list for method output_type
+	34, // [34:41] is the sub-list for method input_type
+	34, // [34:34] is the sub-list for extension type_name
+	34, // [34:34] is the sub-list for extension extendee
+	0,  // [0:34] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_access_proto_init() }

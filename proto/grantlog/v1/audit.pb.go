@@ -152,8 +152,10 @@ type ListEventsRequest struct {
 	ToRevision  int64 `protobuf:"varint,9,opt,name=to_revision,json=toRevision,proto3" json:"to_revision,omitempty"`
 	NewestFirst bool  `protobuf:"varint,10,opt,name=newest_first,json=newestFirst,proto3" json:"newest_first,omitempty"`
 	// 100 by default. A page of large commands may be shorter.
-	PageSize      int32  `protobuf:"varint,11,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string `protobuf:"bytes,12,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageSize  int32  `protobuf:"varint,11,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string `protobuf:"bytes,12,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Leaves out the events' changes, and describes up to this many of each event's instead.
+	Describe      int32 `protobuf:"varint,13,opt,name=describe,proto3" json:"describe,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -272,17 +274,81 @@ func (x *ListEventsRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *ListEventsRequest) GetDescribe() int32 {
+	if x != nil {
+		return x.Describe
+	}
+	return 0
+}
+
+// Description is an event's changes in English. The wording may change.
+type Description struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// One for each change, without its actor, and with times in the server's zone.
+	Sentences []string `protobuf:"bytes,1,rep,name=sentences,proto3" json:"sentences,omitempty"`
+	// How many changes the event has.
+	Changes       int32 `protobuf:"varint,2,opt,name=changes,proto3" json:"changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Description) Reset() {
+	*x = Description{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Description) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Description) ProtoMessage() {}
+
+func (x *Description) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Description.ProtoReflect.Descriptor instead.
+func (*Description) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Description) GetSentences() []string {
+	if x != nil {
+		return x.Sentences
+	}
+	return nil
+}
+
+func (x *Description) GetChanges() int32 {
+	if x != nil {
+		return x.Changes
+	}
+	return 0
+}
+
 type ListEventsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Events        []*Event               `protobuf:"bytes,1,rep,name=events,proto3" json:"events,omitempty"`
 	NextPageToken string                 `protobuf:"bytes,2,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	// With `describe`, one for each event.
+	Descriptions  []*Description `protobuf:"bytes,3,rep,name=descriptions,proto3" json:"descriptions,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListEventsResponse) Reset() {
 	*x = ListEventsResponse{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[1]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -294,7 +360,7 @@ func (x *ListEventsResponse) String() string {
 func (*ListEventsResponse) ProtoMessage() {}
 
 func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[1]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -307,7 +373,7 @@ func (x *ListEventsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListEventsResponse.ProtoReflect.Descriptor instead.
 func (*ListEventsResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{1}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *ListEventsResponse) GetEvents() []*Event {
@@ -322,6 +388,430 @@ func (x *ListEventsResponse) GetNextPageToken() string {
 		return x.NextPageToken
 	}
 	return ""
+}
+
+func (x *ListEventsResponse) GetDescriptions() []*Description {
+	if x != nil {
+		return x.Descriptions
+	}
+	return nil
+}
+
+type GetActivityRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// The end. Now by default.
+	At *At `protobuf:"bytes,2,opt,name=at,proto3" json:"at,omitempty"`
+	// 60 by default, and 1,000 at most.
+	Periods       int32 `protobuf:"varint,3,opt,name=periods,proto3" json:"periods,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetActivityRequest) Reset() {
+	*x = GetActivityRequest{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[3]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetActivityRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetActivityRequest) ProtoMessage() {}
+
+func (x *GetActivityRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[3]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetActivityRequest.ProtoReflect.Descriptor instead.
+func (*GetActivityRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{3}
+}
+
+func (x *GetActivityRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *GetActivityRequest) GetAt() *At {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *GetActivityRequest) GetPeriods() int32 {
+	if x != nil {
+		return x.Periods
+	}
+	return 0
+}
+
+// ActivityPeriod runs from the end of the one before it.
+type ActivityPeriod struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Inclusive.
+	End      *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=end,proto3" json:"end,omitempty"`
+	Commands int64                  `protobuf:"varint,2,opt,name=commands,proto3" json:"commands,omitempty"`
+	// The revision at its end.
+	Revision      int64 `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ActivityPeriod) Reset() {
+	*x = ActivityPeriod{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ActivityPeriod) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ActivityPeriod) ProtoMessage() {}
+
+func (x *ActivityPeriod) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ActivityPeriod.ProtoReflect.Descriptor instead.
+func (*ActivityPeriod) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *ActivityPeriod) GetEnd() *timestamppb.Timestamp {
+	if x != nil {
+		return x.End
+	}
+	return nil
+}
+
+func (x *ActivityPeriod) GetCommands() int64 {
+	if x != nil {
+		return x.Commands
+	}
+	return 0
+}
+
+func (x *ActivityPeriod) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+type GetActivityResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Equal parts of the time from the first command to the last; or, if there are few, one for each command.
+	Periods []*ActivityPeriod `protobuf:"bytes,1,rep,name=periods,proto3" json:"periods,omitempty"`
+	// What `at` came to.
+	Revision      int64                  `protobuf:"varint,2,opt,name=revision,proto3" json:"revision,omitempty"`
+	Time          *timestamppb.Timestamp `protobuf:"bytes,3,opt,name=time,proto3" json:"time,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetActivityResponse) Reset() {
+	*x = GetActivityResponse{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetActivityResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetActivityResponse) ProtoMessage() {}
+
+func (x *GetActivityResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetActivityResponse.ProtoReflect.Descriptor instead.
+func (*GetActivityResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *GetActivityResponse) GetPeriods() []*ActivityPeriod {
+	if x != nil {
+		return x.Periods
+	}
+	return nil
+}
+
+func (x *GetActivityResponse) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
+func (x *GetActivityResponse) GetTime() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Time
+	}
+	return nil
+}
+
+type CountDecisionsRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// As in ListDecisionsRequest.
+	Principal string `protobuf:"bytes,2,opt,name=principal,proto3" json:"principal,omitempty"`
+	Resource  string `protobuf:"bytes,3,opt,name=resource,proto3" json:"resource,omitempty"`
+	Action    string `protobuf:"bytes,4,opt,name=action,proto3" json:"action,omitempty"`
+	Caller    string `protobuf:"bytes,5,opt,name=caller,proto3" json:"caller,omitempty"`
+	// The last minute counted is the one that has this time. Now by default.
+	Until *timestamppb.Timestamp `protobuf:"bytes,6,opt,name=until,proto3" json:"until,omitempty"`
+	// How far to go back: 60 by default, and a year at most.
+	Minutes       int32 `protobuf:"varint,7,opt,name=minutes,proto3" json:"minutes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CountDecisionsRequest) Reset() {
+	*x = CountDecisionsRequest{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CountDecisionsRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CountDecisionsRequest) ProtoMessage() {}
+
+func (x *CountDecisionsRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CountDecisionsRequest.ProtoReflect.Descriptor instead.
+func (*CountDecisionsRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *CountDecisionsRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *CountDecisionsRequest) GetPrincipal() string {
+	if x != nil {
+		return x.Principal
+	}
+	return ""
+}
+
+func (x *CountDecisionsRequest) GetResource() string {
+	if x != nil {
+		return x.Resource
+	}
+	return ""
+}
+
+func (x *CountDecisionsRequest) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *CountDecisionsRequest) GetCaller() string {
+	if x != nil {
+		return x.Caller
+	}
+	return ""
+}
+
+func (x *CountDecisionsRequest) GetUntil() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Until
+	}
+	return nil
+}
+
+func (x *CountDecisionsRequest) GetMinutes() int32 {
+	if x != nil {
+		return x.Minutes
+	}
+	return 0
+}
+
+// DecisionCount is for a whole number of minutes.
+type DecisionCount struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Inclusive.
+	Start *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=start,proto3" json:"start,omitempty"`
+	// Exclusive.
+	End *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=end,proto3" json:"end,omitempty"`
+	// Checks.
+	Allowed int64 `protobuf:"varint,3,opt,name=allowed,proto3" json:"allowed,omitempty"`
+	Denied  int64 `protobuf:"varint,4,opt,name=denied,proto3" json:"denied,omitempty"`
+	// Commands.
+	Refused       int64 `protobuf:"varint,5,opt,name=refused,proto3" json:"refused,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *DecisionCount) Reset() {
+	*x = DecisionCount{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *DecisionCount) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*DecisionCount) ProtoMessage() {}
+
+func (x *DecisionCount) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use DecisionCount.ProtoReflect.Descriptor instead.
+func (*DecisionCount) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *DecisionCount) GetStart() *timestamppb.Timestamp {
+	if x != nil {
+		return x.Start
+	}
+	return nil
+}
+
+func (x *DecisionCount) GetEnd() *timestamppb.Timestamp {
+	if x != nil {
+		return x.End
+	}
+	return nil
+}
+
+func (x *DecisionCount) GetAllowed() int64 {
+	if x != nil {
+		return x.Allowed
+	}
+	return 0
+}
+
+func (x *DecisionCount) GetDenied() int64 {
+	if x != nil {
+		return x.Denied
+	}
+	return 0
+}
+
+func (x *DecisionCount) GetRefused() int64 {
+	if x != nil {
+		return x.Refused
+	}
+	return 0
+}
+
+type CountDecisionsResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Up to 60, oldest first.
+	Periods []*DecisionCount `protobuf:"bytes,1,rep,name=periods,proto3" json:"periods,omitempty"`
+	// Set if a filter would take too long to count in full. Decisions before this time may be missing.
+	CountedFrom   *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=counted_from,json=countedFrom,proto3" json:"counted_from,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CountDecisionsResponse) Reset() {
+	*x = CountDecisionsResponse{}
+	mi := &file_grantlog_v1_audit_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CountDecisionsResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CountDecisionsResponse) ProtoMessage() {}
+
+func (x *CountDecisionsResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_audit_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CountDecisionsResponse.ProtoReflect.Descriptor instead.
+func (*CountDecisionsResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *CountDecisionsResponse) GetPeriods() []*DecisionCount {
+	if x != nil {
+		return x.Periods
+	}
+	return nil
+}
+
+func (x *CountDecisionsResponse) GetCountedFrom() *timestamppb.Timestamp {
+	if x != nil {
+		return x.CountedFrom
+	}
+	return nil
 }
 
 type ListDecisionsRequest struct {
@@ -349,7 +839,7 @@ type ListDecisionsRequest struct {
 
 func (x *ListDecisionsRequest) Reset() {
 	*x = ListDecisionsRequest{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[2]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -361,7 +851,7 @@ func (x *ListDecisionsRequest) String() string {
 func (*ListDecisionsRequest) ProtoMessage() {}
 
 func (x *ListDecisionsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[2]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -374,7 +864,7 @@ func (x *ListDecisionsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDecisionsRequest.ProtoReflect.Descriptor instead.
 func (*ListDecisionsRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{2}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListDecisionsRequest) GetTenant() string {
@@ -473,7 +963,7 @@ type ListDecisionsResponse struct {
 
 func (x *ListDecisionsResponse) Reset() {
 	*x = ListDecisionsResponse{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[3]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -485,7 +975,7 @@ func (x *ListDecisionsResponse) String() string {
 func (*ListDecisionsResponse) ProtoMessage() {}
 
 func (x *ListDecisionsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[3]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -498,7 +988,7 @@ func (x *ListDecisionsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListDecisionsResponse.ProtoReflect.Descriptor instead.
 func (*ListDecisionsResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{3}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListDecisionsResponse) GetDecisions() []*Decision {
@@ -544,7 +1034,7 @@ type DiffAccessRequest struct {
 
 func (x *DiffAccessRequest) Reset() {
 	*x = DiffAccessRequest{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[4]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -556,7 +1046,7 @@ func (x *DiffAccessRequest) String() string {
 func (*DiffAccessRequest) ProtoMessage() {}
 
 func (x *DiffAccessRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[4]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -569,7 +1059,7 @@ func (x *DiffAccessRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffAccessRequest.ProtoReflect.Descriptor instead.
 func (*DiffAccessRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{4}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *DiffAccessRequest) GetTenant() string {
@@ -647,7 +1137,7 @@ type DiffAccessResponse struct {
 
 func (x *DiffAccessResponse) Reset() {
 	*x = DiffAccessResponse{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[5]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -659,7 +1149,7 @@ func (x *DiffAccessResponse) String() string {
 func (*DiffAccessResponse) ProtoMessage() {}
 
 func (x *DiffAccessResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[5]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -672,7 +1162,7 @@ func (x *DiffAccessResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use DiffAccessResponse.ProtoReflect.Descriptor instead.
 func (*DiffAccessResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{5}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *DiffAccessResponse) GetChanges() []*AccessChange {
@@ -719,7 +1209,7 @@ type GetTimelineRequest struct {
 
 func (x *GetTimelineRequest) Reset() {
 	*x = GetTimelineRequest{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[6]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -731,7 +1221,7 @@ func (x *GetTimelineRequest) String() string {
 func (*GetTimelineRequest) ProtoMessage() {}
 
 func (x *GetTimelineRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[6]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -744,7 +1234,7 @@ func (x *GetTimelineRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTimelineRequest.ProtoReflect.Descriptor instead.
 func (*GetTimelineRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{6}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *GetTimelineRequest) GetTenant() string {
@@ -804,7 +1294,7 @@ type Interval struct {
 
 func (x *Interval) Reset() {
 	*x = Interval{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[7]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -816,7 +1306,7 @@ func (x *Interval) String() string {
 func (*Interval) ProtoMessage() {}
 
 func (x *Interval) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[7]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -829,7 +1319,7 @@ func (x *Interval) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Interval.ProtoReflect.Descriptor instead.
 func (*Interval) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{7}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Interval) GetOpened() *Cause {
@@ -863,7 +1353,7 @@ type GetTimelineResponse struct {
 
 func (x *GetTimelineResponse) Reset() {
 	*x = GetTimelineResponse{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[8]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -875,7 +1365,7 @@ func (x *GetTimelineResponse) String() string {
 func (*GetTimelineResponse) ProtoMessage() {}
 
 func (x *GetTimelineResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[8]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -888,7 +1378,7 @@ func (x *GetTimelineResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use GetTimelineResponse.ProtoReflect.Descriptor instead.
 func (*GetTimelineResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{8}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *GetTimelineResponse) GetIntervals() []*Interval {
@@ -922,7 +1412,7 @@ type WatchRequest struct {
 
 func (x *WatchRequest) Reset() {
 	*x = WatchRequest{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[9]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -934,7 +1424,7 @@ func (x *WatchRequest) String() string {
 func (*WatchRequest) ProtoMessage() {}
 
 func (x *WatchRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[9]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -947,7 +1437,7 @@ func (x *WatchRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchRequest.ProtoReflect.Descriptor instead.
 func (*WatchRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{9}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *WatchRequest) GetTenant() string {
@@ -1007,7 +1497,7 @@ type WatchResponse struct {
 
 func (x *WatchResponse) Reset() {
 	*x = WatchResponse{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[10]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1019,7 +1509,7 @@ func (x *WatchResponse) String() string {
 func (*WatchResponse) ProtoMessage() {}
 
 func (x *WatchResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[10]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1032,7 +1522,7 @@ func (x *WatchResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use WatchResponse.ProtoReflect.Descriptor instead.
 func (*WatchResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{10}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *WatchResponse) GetChanges() []*AccessChange {
@@ -1089,7 +1579,7 @@ type ReportRequest struct {
 
 func (x *ReportRequest) Reset() {
 	*x = ReportRequest{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[11]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1101,7 +1591,7 @@ func (x *ReportRequest) String() string {
 func (*ReportRequest) ProtoMessage() {}
 
 func (x *ReportRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[11]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1114,7 +1604,7 @@ func (x *ReportRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportRequest.ProtoReflect.Descriptor instead.
 func (*ReportRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{11}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *ReportRequest) GetTenant() string {
@@ -1176,7 +1666,7 @@ type ReportRow struct {
 
 func (x *ReportRow) Reset() {
 	*x = ReportRow{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[12]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1188,7 +1678,7 @@ func (x *ReportRow) String() string {
 func (*ReportRow) ProtoMessage() {}
 
 func (x *ReportRow) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[12]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1201,7 +1691,7 @@ func (x *ReportRow) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportRow.ProtoReflect.Descriptor instead.
 func (*ReportRow) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{12}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *ReportRow) GetCells() []string {
@@ -1226,7 +1716,7 @@ type ReportResponse struct {
 
 func (x *ReportResponse) Reset() {
 	*x = ReportResponse{}
-	mi := &file_grantlog_v1_audit_proto_msgTypes[13]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1728,7 @@ func (x *ReportResponse) String() string {
 func (*ReportResponse) ProtoMessage() {}
 
 func (x *ReportResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_audit_proto_msgTypes[13]
+	mi := &file_grantlog_v1_audit_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1741,7 @@ func (x *ReportResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ReportResponse.ProtoReflect.Descriptor instead.
 func (*ReportResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{13}
+	return file_grantlog_v1_audit_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *ReportResponse) GetColumns() []string {
@@ -1293,7 +1783,7 @@ var File_grantlog_v1_audit_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_audit_proto_rawDesc = "" +
 	"\n" +
-	"\x17grantlog/v1/audit.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\x9c\x03\n" +
+	"\x17grantlog/v1/audit.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x15grantlog/v1/log.proto\x1a\x17grantlog/v1/state.proto\"\xb8\x03\n" +
 	"\x11ListEventsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +
@@ -1309,10 +1799,44 @@ const file_grantlog_v1_audit_proto_rawDesc = "" +
 	" \x01(\bR\vnewestFirst\x12\x1b\n" +
 	"\tpage_size\x18\v \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\f \x01(\tR\tpageToken\"h\n" +
+	"page_token\x18\f \x01(\tR\tpageToken\x12\x1a\n" +
+	"\bdescribe\x18\r \x01(\x05R\bdescribe\"E\n" +
+	"\vDescription\x12\x1c\n" +
+	"\tsentences\x18\x01 \x03(\tR\tsentences\x12\x18\n" +
+	"\achanges\x18\x02 \x01(\x05R\achanges\"\xa6\x01\n" +
 	"\x12ListEventsResponse\x12*\n" +
 	"\x06events\x18\x01 \x03(\v2\x12.grantlog.v1.EventR\x06events\x12&\n" +
-	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\"\xa7\x03\n" +
+	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12<\n" +
+	"\fdescriptions\x18\x03 \x03(\v2\x18.grantlog.v1.DescriptionR\fdescriptions\"g\n" +
+	"\x12GetActivityRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1f\n" +
+	"\x02at\x18\x02 \x01(\v2\x0f.grantlog.v1.AtR\x02at\x12\x18\n" +
+	"\aperiods\x18\x03 \x01(\x05R\aperiods\"v\n" +
+	"\x0eActivityPeriod\x12,\n" +
+	"\x03end\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x03end\x12\x1a\n" +
+	"\bcommands\x18\x02 \x01(\x03R\bcommands\x12\x1a\n" +
+	"\brevision\x18\x03 \x01(\x03R\brevision\"\x98\x01\n" +
+	"\x13GetActivityResponse\x125\n" +
+	"\aperiods\x18\x01 \x03(\v2\x1b.grantlog.v1.ActivityPeriodR\aperiods\x12\x1a\n" +
+	"\brevision\x18\x02 \x01(\x03R\brevision\x12.\n" +
+	"\x04time\x18\x03 \x01(\v2\x1a.google.protobuf.TimestampR\x04time\"\xe5\x01\n" +
+	"\x15CountDecisionsRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
+	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +
+	"\bresource\x18\x03 \x01(\tR\bresource\x12\x16\n" +
+	"\x06action\x18\x04 \x01(\tR\x06action\x12\x16\n" +
+	"\x06caller\x18\x05 \x01(\tR\x06caller\x120\n" +
+	"\x05until\x18\x06 \x01(\v2\x1a.google.protobuf.TimestampR\x05until\x12\x18\n" +
+	"\aminutes\x18\a \x01(\x05R\aminutes\"\xbb\x01\n" +
+	"\rDecisionCount\x120\n" +
+	"\x05start\x18\x01 \x01(\v2\x1a.google.protobuf.TimestampR\x05start\x12,\n" +
+	"\x03end\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x03end\x12\x18\n" +
+	"\aallowed\x18\x03 \x01(\x03R\aallowed\x12\x16\n" +
+	"\x06denied\x18\x04 \x01(\x03R\x06denied\x12\x18\n" +
+	"\arefused\x18\x05 \x01(\x03R\arefused\"\x8d\x01\n" +
+	"\x16CountDecisionsResponse\x124\n" +
+	"\aperiods\x18\x01 \x03(\v2\x1a.grantlog.v1.DecisionCountR\aperiods\x12=\n" +
+	"\fcounted_from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\vcountedFrom\"\xa7\x03\n" +
 	"\x14ListDecisionsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +
@@ -1404,11 +1928,13 @@ const file_grantlog_v1_audit_proto_rawDesc = "" +
 	"\x12REPORT_KIND_ACCESS\x10\x01\x12\x16\n" +
 	"\x12REPORT_KIND_UNUSED\x10\x02\x12\x18\n" +
 	"\x14REPORT_KIND_EXPIRING\x10\x03\x12\x17\n" +
-	"\x13REPORT_KIND_DENIALS\x10\x042\xdd\x03\n" +
+	"\x13REPORT_KIND_DENIALS\x10\x042\x8a\x05\n" +
 	"\fAuditService\x12M\n" +
 	"\n" +
 	"ListEvents\x12\x1e.grantlog.v1.ListEventsRequest\x1a\x1f.grantlog.v1.ListEventsResponse\x12V\n" +
-	"\rListDecisions\x12!.grantlog.v1.ListDecisionsRequest\x1a\".grantlog.v1.ListDecisionsResponse\x12M\n" +
+	"\rListDecisions\x12!.grantlog.v1.ListDecisionsRequest\x1a\".grantlog.v1.ListDecisionsResponse\x12P\n" +
+	"\vGetActivity\x12\x1f.grantlog.v1.GetActivityRequest\x1a .grantlog.v1.GetActivityResponse\x12Y\n" +
+	"\x0eCountDecisions\x12\".grantlog.v1.CountDecisionsRequest\x1a#.grantlog.v1.CountDecisionsResponse\x12M\n" +
 	"\n" +
 	"DiffAccess\x12\x1e.grantlog.v1.DiffAccessRequest\x1a\x1f.grantlog.v1.DiffAccessResponse\x12P\n" +
 	"\vGetTimeline\x12\x1f.grantlog.v1.GetTimelineRequest\x1a .grantlog.v1.GetTimelineResponse\x12@\n" +
@@ -1430,74 +1956,95 @@ func file_grantlog_v1_audit_proto_rawDescGZIP() []byte {
 }
 
 var file_grantlog_v1_audit_proto_enumTypes = make([]protoimpl.EnumInfo, 2)
-var file_grantlog_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_grantlog_v1_audit_proto_msgTypes = make([]protoimpl.MessageInfo, 21)
 var file_grantlog_v1_audit_proto_goTypes = []any{
-	(Outcome)(0),                  // 0: grantlog.v1.Outcome
-	(ReportKind)(0),               // 1: grantlog.v1.ReportKind
-	(*ListEventsRequest)(nil),     // 2: grantlog.v1.ListEventsRequest
-	(*ListEventsResponse)(nil),    // 3: grantlog.v1.ListEventsResponse
-	(*ListDecisionsRequest)(nil),  // 4: grantlog.v1.ListDecisionsRequest
-	(*ListDecisionsResponse)(nil), // 5: grantlog.v1.ListDecisionsResponse
-	(*DiffAccessRequest)(nil),     // 6: grantlog.v1.DiffAccessRequest
-	(*DiffAccessResponse)(nil),    // 7: grantlog.v1.DiffAccessResponse
-	(*GetTimelineRequest)(nil),    // 8: grantlog.v1.GetTimelineRequest
-	(*Interval)(nil),              // 9: grantlog.v1.Interval
-	(*GetTimelineResponse)(nil),   // 10: grantlog.v1.GetTimelineResponse
-	(*WatchRequest)(nil),          // 11: grantlog.v1.WatchRequest
-	(*WatchResponse)(nil),         // 12: grantlog.v1.WatchResponse
-	(*ReportRequest)(nil),         // 13: grantlog.v1.ReportRequest
-	(*ReportRow)(nil),             // 14: grantlog.v1.ReportRow
-	(*ReportResponse)(nil),        // 15: grantlog.v1.ReportResponse
-	(*timestamppb.Timestamp)(nil), // 16: google.protobuf.Timestamp
-	(*Event)(nil),                 // 17: grantlog.v1.Event
-	(DecisionKind)(0),             // 18: grantlog.v1.DecisionKind
-	(*Decision)(nil),              // 19: grantlog.v1.Decision
-	(*At)(nil),                    // 20: grantlog.v1.At
-	(*AccessChange)(nil),          // 21: grantlog.v1.AccessChange
-	(*Cause)(nil),                 // 22: grantlog.v1.Cause
-	(*Explanation)(nil),           // 23: grantlog.v1.Explanation
+	(Outcome)(0),                   // 0: grantlog.v1.Outcome
+	(ReportKind)(0),                // 1: grantlog.v1.ReportKind
+	(*ListEventsRequest)(nil),      // 2: grantlog.v1.ListEventsRequest
+	(*Description)(nil),            // 3: grantlog.v1.Description
+	(*ListEventsResponse)(nil),     // 4: grantlog.v1.ListEventsResponse
+	(*GetActivityRequest)(nil),     // 5: grantlog.v1.GetActivityRequest
+	(*ActivityPeriod)(nil),         // 6: grantlog.v1.ActivityPeriod
+	(*GetActivityResponse)(nil),    // 7: grantlog.v1.GetActivityResponse
+	(*CountDecisionsRequest)(nil),  // 8: grantlog.v1.CountDecisionsRequest
+	(*DecisionCount)(nil),          // 9: grantlog.v1.DecisionCount
+	(*CountDecisionsResponse)(nil), // 10: grantlog.v1.CountDecisionsResponse
+	(*ListDecisionsRequest)(nil),   // 11: grantlog.v1.ListDecisionsRequest
+	(*ListDecisionsResponse)(nil),  // 12: grantlog.v1.ListDecisionsResponse
+	(*DiffAccessRequest)(nil),      // 13: grantlog.v1.DiffAccessRequest
+	(*DiffAccessResponse)(nil),     // 14: grantlog.v1.DiffAccessResponse
+	(*GetTimelineRequest)(nil),     // 15: grantlog.v1.GetTimelineRequest
+	(*Interval)(nil),               // 16: grantlog.v1.Interval
+	(*GetTimelineResponse)(nil),    // 17: grantlog.v1.GetTimelineResponse
+	(*WatchRequest)(nil),           // 18: grantlog.v1.WatchRequest
+	(*WatchResponse)(nil),          // 19: grantlog.v1.WatchResponse
+	(*ReportRequest)(nil),          // 20: grantlog.v1.ReportRequest
+	(*ReportRow)(nil),              // 21: grantlog.v1.ReportRow
+	(*ReportResponse)(nil),         // 22: grantlog.v1.ReportResponse
+	(*timestamppb.Timestamp)(nil),  // 23: google.protobuf.Timestamp
+	(*Event)(nil),                  // 24: grantlog.v1.Event
+	(*At)(nil),                     // 25: grantlog.v1.At
+	(DecisionKind)(0),              // 26: grantlog.v1.DecisionKind
+	(*Decision)(nil),               // 27: grantlog.v1.Decision
+	(*AccessChange)(nil),           // 28: grantlog.v1.AccessChange
+	(*Cause)(nil),                  // 29: grantlog.v1.Cause
+	(*Explanation)(nil),            // 30: grantlog.v1.Explanation
 }
 var file_grantlog_v1_audit_proto_depIdxs = []int32{
-	16, // 0: grantlog.v1.ListEventsRequest.since:type_name -> google.protobuf.Timestamp
-	16, // 1: grantlog.v1.ListEventsRequest.until:type_name -> google.protobuf.Timestamp
-	17, // 2: grantlog.v1.ListEventsResponse.events:type_name -> grantlog.v1.Event
-	0,  // 3: grantlog.v1.ListDecisionsRequest.outcome:type_name -> grantlog.v1.Outcome
-	18, // 4: grantlog.v1.ListDecisionsRequest.kind:type_name -> grantlog.v1.DecisionKind
-	16, // 5: grantlog.v1.ListDecisionsRequest.since:type_name -> google.protobuf.Timestamp
-	16, // 6: grantlog.v1.ListDecisionsRequest.until:type_name -> google.protobuf.Timestamp
-	19, // 7: grantlog.v1.ListDecisionsResponse.decisions:type_name -> grantlog.v1.Decision
-	20, // 8: grantlog.v1.DiffAccessRequest.from:type_name -> grantlog.v1.At
-	20, // 9: grantlog.v1.DiffAccessRequest.to:type_name -> grantlog.v1.At
-	21, // 10: grantlog.v1.DiffAccessResponse.changes:type_name -> grantlog.v1.AccessChange
-	20, // 11: grantlog.v1.GetTimelineRequest.from:type_name -> grantlog.v1.At
-	20, // 12: grantlog.v1.GetTimelineRequest.to:type_name -> grantlog.v1.At
-	22, // 13: grantlog.v1.Interval.opened:type_name -> grantlog.v1.Cause
-	22, // 14: grantlog.v1.Interval.closed:type_name -> grantlog.v1.Cause
-	23, // 15: grantlog.v1.Interval.explanation:type_name -> grantlog.v1.Explanation
-	9,  // 16: grantlog.v1.GetTimelineResponse.intervals:type_name -> grantlog.v1.Interval
-	20, // 17: grantlog.v1.WatchRequest.from:type_name -> grantlog.v1.At
-	21, // 18: grantlog.v1.WatchResponse.changes:type_name -> grantlog.v1.AccessChange
-	16, // 19: grantlog.v1.WatchResponse.time:type_name -> google.protobuf.Timestamp
-	1,  // 20: grantlog.v1.ReportRequest.kind:type_name -> grantlog.v1.ReportKind
-	20, // 21: grantlog.v1.ReportRequest.at:type_name -> grantlog.v1.At
-	14, // 22: grantlog.v1.ReportResponse.rows:type_name -> grantlog.v1.ReportRow
-	2,  // 23: grantlog.v1.AuditService.ListEvents:input_type -> grantlog.v1.ListEventsRequest
-	4,  // 24: grantlog.v1.AuditService.ListDecisions:input_type -> grantlog.v1.ListDecisionsRequest
-	6,  // 25: grantlog.v1.AuditService.DiffAccess:input_type -> grantlog.v1.DiffAccessRequest
-	8,  // 26: grantlog.v1.AuditService.GetTimeline:input_type -> grantlog.v1.GetTimelineRequest
-	11, // 27: grantlog.v1.AuditService.Watch:input_type -> grantlog.v1.WatchRequest
-	13, // 28: grantlog.v1.AuditService.Report:input_type -> grantlog.v1.ReportRequest
-	3,  // 29: grantlog.v1.AuditService.ListEvents:output_type -> grantlog.v1.ListEventsResponse
-	5,  // 30: grantlog.v1.AuditService.ListDecisions:output_type -> grantlog.v1.ListDecisionsResponse
-	7,  // 31: grantlog.v1.AuditService.DiffAccess:output_type -> grantlog.v1.DiffAccessResponse
-	10, // 32: grantlog.v1.AuditService.GetTimeline:output_type -> grantlog.v1.GetTimelineResponse
-	12, // 33: grantlog.v1.AuditService.Watch:output_type -> grantlog.v1.WatchResponse
-	15, // 34: grantlog.v1.AuditService.Report:output_type -> grantlog.v1.ReportResponse
-	29, // [29:35] is the sub-list for method output_type
-	23, // [23:29] is the sub-list for method input_type
-	23, // [23:23] is the sub-list for extension type_name
-	23, // [23:23] is the sub-list for extension extendee
-	0,  // [0:23] is the sub-list for field type_name
+	23, // 0: grantlog.v1.ListEventsRequest.since:type_name -> google.protobuf.Timestamp
+	23, // 1: grantlog.v1.ListEventsRequest.until:type_name -> google.protobuf.Timestamp
+	24, // 2: grantlog.v1.ListEventsResponse.events:type_name -> grantlog.v1.Event
+	3,  // 3: grantlog.v1.ListEventsResponse.descriptions:type_name -> grantlog.v1.Description
+	25, // 4: grantlog.v1.GetActivityRequest.at:type_name -> grantlog.v1.At
+	23, // 5: grantlog.v1.ActivityPeriod.end:type_name -> google.protobuf.Timestamp
+	6,  // 6: grantlog.v1.GetActivityResponse.periods:type_name -> grantlog.v1.ActivityPeriod
+	23, // 7: grantlog.v1.GetActivityResponse.time:type_name -> google.protobuf.Timestamp
+	23, // 8: grantlog.v1.CountDecisionsRequest.until:type_name -> google.protobuf.Timestamp
+	23, // 9: grantlog.v1.DecisionCount.start:type_name -> google.protobuf.Timestamp
+	23, // 10: grantlog.v1.DecisionCount.end:type_name -> google.protobuf.Timestamp
+	9,  // 11: grantlog.v1.CountDecisionsResponse.periods:type_name -> grantlog.v1.DecisionCount
+	23, // 12: grantlog.v1.CountDecisionsResponse.counted_from:type_name -> google.protobuf.Timestamp
+	0,  // 13: grantlog.v1.ListDecisionsRequest.outcome:type_name -> grantlog.v1.Outcome
+	26, // 14: grantlog.v1.ListDecisionsRequest.kind:type_name -> grantlog.v1.DecisionKind
+	23, // 15: grantlog.v1.ListDecisionsRequest.since:type_name -> google.protobuf.Timestamp
+	23, // 16: grantlog.v1.ListDecisionsRequest.until:type_name -> google.protobuf.Timestamp
+	27, // 17: grantlog.v1.ListDecisionsResponse.decisions:type_name -> grantlog.v1.Decision
+	25, // 18: grantlog.v1.DiffAccessRequest.from:type_name -> grantlog.v1.At
+	25, // 19: grantlog.v1.DiffAccessRequest.to:type_name -> grantlog.v1.At
+	28, // 20: grantlog.v1.DiffAccessResponse.changes:type_name -> grantlog.v1.AccessChange
+	25, // 21: grantlog.v1.GetTimelineRequest.from:type_name -> grantlog.v1.At
+	25, // 22: grantlog.v1.GetTimelineRequest.to:type_name -> grantlog.v1.At
+	29, // 23: grantlog.v1.Interval.opened:type_name -> grantlog.v1.Cause
+	29, // 24: grantlog.v1.Interval.closed:type_name -> grantlog.v1.Cause
+	30, // 25: grantlog.v1.Interval.explanation:type_name -> grantlog.v1.Explanation
+	16, // 26: grantlog.v1.GetTimelineResponse.intervals:type_name -> grantlog.v1.Interval
+	25, // 27: grantlog.v1.WatchRequest.from:type_name -> grantlog.v1.At
+	28, // 28: grantlog.v1.WatchResponse.changes:type_name -> grantlog.v1.AccessChange
+	23, // 29: grantlog.v1.WatchResponse.time:type_name -> google.protobuf.Timestamp
+	1,  // 30: grantlog.v1.ReportRequest.kind:type_name -> grantlog.v1.ReportKind
+	25, // 31: grantlog.v1.ReportRequest.at:type_name -> grantlog.v1.At
+	21, // 32: grantlog.v1.ReportResponse.rows:type_name -> grantlog.v1.ReportRow
+	2,  // 33: grantlog.v1.AuditService.ListEvents:input_type -> grantlog.v1.ListEventsRequest
+	11, // 34: grantlog.v1.AuditService.ListDecisions:input_type -> grantlog.v1.ListDecisionsRequest
+	5,  // 35: grantlog.v1.AuditService.GetActivity:input_type -> grantlog.v1.GetActivityRequest
+	8,  // 36: grantlog.v1.AuditService.CountDecisions:input_type -> grantlog.v1.CountDecisionsRequest
+	13, // 37: grantlog.v1.AuditService.DiffAccess:input_type -> grantlog.v1.DiffAccessRequest
+	15, // 38: grantlog.v1.AuditService.GetTimeline:input_type -> grantlog.v1.GetTimelineRequest
+	18, // 39: grantlog.v1.AuditService.Watch:input_type -> grantlog.v1.WatchRequest
+	20, // 40: grantlog.v1.AuditService.Report:input_type -> grantlog.v1.ReportRequest
+	4,  // 41: grantlog.v1.AuditService.ListEvents:output_type -> grantlog.v1.ListEventsResponse
+	12, // 42: grantlog.v1.AuditService.ListDecisions:output_type -> grantlog.v1.ListDecisionsResponse
+	7,  // 43: grantlog.v1.AuditService.GetActivity:output_type -> grantlog.v1.GetActivityResponse
+	10, // 44: grantlog.v1.AuditService.CountDecisions:output_type -> grantlog.v1.CountDecisionsResponse
+	14, // 45: grantlog.v1.AuditService.DiffAccess:output_type -> grantlog.v1.DiffAccessResponse
+	17, // 46: grantlog.v1.AuditService.GetTimeline:output_type -> grantlog.v1.GetTimelineResponse
+	19, // 47: grantlog.v1.AuditService.Watch:output_type -> grantlog.v1.WatchResponse
+	22, // 48: grantlog.v1.AuditService.Report:output_type -> grantlog.v1.ReportResponse
+	41, // [41:49] is the sub-list for method output_type
+	33, // [33:41] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_audit_proto_init() }
@@ -1507,14 +2054,14 @@ func file_grantlog_v1_audit_proto_init() {
 	}
 	file_grantlog_v1_log_proto_init()
 	file_grantlog_v1_state_proto_init()
-	file_grantlog_v1_audit_proto_msgTypes[11].OneofWrappers = []any{}
+	file_grantlog_v1_audit_proto_msgTypes[18].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_audit_proto_rawDesc), len(file_grantlog_v1_audit_proto_rawDesc)),
 			NumEnums:      2,
-			NumMessages:   14,
+			NumMessages:   21,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -21,6 +21,59 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+// Coverage is whether a role allows an action, by itself or through the roles that it includes.
+type Coverage int32
+
+const (
+	Coverage_COVERAGE_UNSPECIFIED Coverage = 0
+	Coverage_COVERAGE_NONE        Coverage = 1
+	Coverage_COVERAGE_CONDITIONAL Coverage = 2
+	Coverage_COVERAGE_ALWAYS      Coverage = 3
+)
+
+// Enum value maps for Coverage.
+var (
+	Coverage_name = map[int32]string{
+		0: "COVERAGE_UNSPECIFIED",
+		1: "COVERAGE_NONE",
+		2: "COVERAGE_CONDITIONAL",
+		3: "COVERAGE_ALWAYS",
+	}
+	Coverage_value = map[string]int32{
+		"COVERAGE_UNSPECIFIED": 0,
+		"COVERAGE_NONE":        1,
+		"COVERAGE_CONDITIONAL": 2,
+		"COVERAGE_ALWAYS":      3,
+	}
+)
+
+func (x Coverage) Enum() *Coverage {
+	p := new(Coverage)
+	*p = x
+	return p
+}
+
+func (x Coverage) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Coverage) Descriptor() protoreflect.EnumDescriptor {
+	return file_grantlog_v1_directory_proto_enumTypes[0].Descriptor()
+}
+
+func (Coverage) Type() protoreflect.EnumType {
+	return &file_grantlog_v1_directory_proto_enumTypes[0]
+}
+
+func (x Coverage) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Coverage.Descriptor instead.
+func (Coverage) EnumDescriptor() ([]byte, []int) {
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{0}
+}
+
 type GetModelRequest struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Tenant        string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
@@ -317,6 +370,223 @@ func (x *ListRolesResponse) GetRevision() int64 {
 	return 0
 }
 
+type GetRoleMatrixRequest struct {
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	// Only roles, and actions, whose names have this text. ASCII case is ignored.
+	RoleContains   string `protobuf:"bytes,2,opt,name=role_contains,json=roleContains,proto3" json:"role_contains,omitempty"`
+	ActionContains string `protobuf:"bytes,3,opt,name=action_contains,json=actionContains,proto3" json:"action_contains,omitempty"`
+	At             *At    `protobuf:"bytes,4,opt,name=at,proto3" json:"at,omitempty"`
+	// Pages go through the actions.
+	PageSize      int32  `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken     string `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRoleMatrixRequest) Reset() {
+	*x = GetRoleMatrixRequest{}
+	mi := &file_grantlog_v1_directory_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRoleMatrixRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRoleMatrixRequest) ProtoMessage() {}
+
+func (x *GetRoleMatrixRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_directory_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRoleMatrixRequest.ProtoReflect.Descriptor instead.
+func (*GetRoleMatrixRequest) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{5}
+}
+
+func (x *GetRoleMatrixRequest) GetTenant() string {
+	if x != nil {
+		return x.Tenant
+	}
+	return ""
+}
+
+func (x *GetRoleMatrixRequest) GetRoleContains() string {
+	if x != nil {
+		return x.RoleContains
+	}
+	return ""
+}
+
+func (x *GetRoleMatrixRequest) GetActionContains() string {
+	if x != nil {
+		return x.ActionContains
+	}
+	return ""
+}
+
+func (x *GetRoleMatrixRequest) GetAt() *At {
+	if x != nil {
+		return x.At
+	}
+	return nil
+}
+
+func (x *GetRoleMatrixRequest) GetPageSize() int32 {
+	if x != nil {
+		return x.PageSize
+	}
+	return 0
+}
+
+func (x *GetRoleMatrixRequest) GetPageToken() string {
+	if x != nil {
+		return x.PageToken
+	}
+	return ""
+}
+
+// MatrixRow has a cell for each role.
+type MatrixRow struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Action        string                 `protobuf:"bytes,1,opt,name=action,proto3" json:"action,omitempty"`
+	Cells         []Coverage             `protobuf:"varint,2,rep,packed,name=cells,proto3,enum=grantlog.v1.Coverage" json:"cells,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *MatrixRow) Reset() {
+	*x = MatrixRow{}
+	mi := &file_grantlog_v1_directory_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *MatrixRow) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*MatrixRow) ProtoMessage() {}
+
+func (x *MatrixRow) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_directory_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use MatrixRow.ProtoReflect.Descriptor instead.
+func (*MatrixRow) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *MatrixRow) GetAction() string {
+	if x != nil {
+		return x.Action
+	}
+	return ""
+}
+
+func (x *MatrixRow) GetCells() []Coverage {
+	if x != nil {
+		return x.Cells
+	}
+	return nil
+}
+
+type GetRoleMatrixResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The first 20 that match, without the built-in ones.
+	Roles []*Role `protobuf:"bytes,1,rep,name=roles,proto3" json:"roles,omitempty"`
+	// How many others match.
+	MoreRoles     int32        `protobuf:"varint,2,opt,name=more_roles,json=moreRoles,proto3" json:"more_roles,omitempty"`
+	Rows          []*MatrixRow `protobuf:"bytes,3,rep,name=rows,proto3" json:"rows,omitempty"`
+	NextPageToken string       `protobuf:"bytes,4,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
+	Revision      int64        `protobuf:"varint,5,opt,name=revision,proto3" json:"revision,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *GetRoleMatrixResponse) Reset() {
+	*x = GetRoleMatrixResponse{}
+	mi := &file_grantlog_v1_directory_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *GetRoleMatrixResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*GetRoleMatrixResponse) ProtoMessage() {}
+
+func (x *GetRoleMatrixResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_grantlog_v1_directory_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use GetRoleMatrixResponse.ProtoReflect.Descriptor instead.
+func (*GetRoleMatrixResponse) Descriptor() ([]byte, []int) {
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *GetRoleMatrixResponse) GetRoles() []*Role {
+	if x != nil {
+		return x.Roles
+	}
+	return nil
+}
+
+func (x *GetRoleMatrixResponse) GetMoreRoles() int32 {
+	if x != nil {
+		return x.MoreRoles
+	}
+	return 0
+}
+
+func (x *GetRoleMatrixResponse) GetRows() []*MatrixRow {
+	if x != nil {
+		return x.Rows
+	}
+	return nil
+}
+
+func (x *GetRoleMatrixResponse) GetNextPageToken() string {
+	if x != nil {
+		return x.NextPageToken
+	}
+	return ""
+}
+
+func (x *GetRoleMatrixResponse) GetRevision() int64 {
+	if x != nil {
+		return x.Revision
+	}
+	return 0
+}
+
 type ListGrantsRequest struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Tenant string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
@@ -334,7 +604,7 @@ type ListGrantsRequest struct {
 
 func (x *ListGrantsRequest) Reset() {
 	*x = ListGrantsRequest{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[5]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -346,7 +616,7 @@ func (x *ListGrantsRequest) String() string {
 func (*ListGrantsRequest) ProtoMessage() {}
 
 func (x *ListGrantsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[5]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -359,7 +629,7 @@ func (x *ListGrantsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGrantsRequest.ProtoReflect.Descriptor instead.
 func (*ListGrantsRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{5}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *ListGrantsRequest) GetTenant() string {
@@ -429,7 +699,7 @@ type ListGrantsResponse struct {
 
 func (x *ListGrantsResponse) Reset() {
 	*x = ListGrantsResponse{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[6]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -441,7 +711,7 @@ func (x *ListGrantsResponse) String() string {
 func (*ListGrantsResponse) ProtoMessage() {}
 
 func (x *ListGrantsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[6]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -454,7 +724,7 @@ func (x *ListGrantsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListGrantsResponse.ProtoReflect.Descriptor instead.
 func (*ListGrantsResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{6}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *ListGrantsResponse) GetGrants() []*GrantRecord {
@@ -493,7 +763,7 @@ type ListMembersRequest struct {
 
 func (x *ListMembersRequest) Reset() {
 	*x = ListMembersRequest{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[7]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -505,7 +775,7 @@ func (x *ListMembersRequest) String() string {
 func (*ListMembersRequest) ProtoMessage() {}
 
 func (x *ListMembersRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[7]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -518,7 +788,7 @@ func (x *ListMembersRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMembersRequest.ProtoReflect.Descriptor instead.
 func (*ListMembersRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{7}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *ListMembersRequest) GetTenant() string {
@@ -581,7 +851,7 @@ type ListMembersResponse struct {
 
 func (x *ListMembersResponse) Reset() {
 	*x = ListMembersResponse{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[8]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -593,7 +863,7 @@ func (x *ListMembersResponse) String() string {
 func (*ListMembersResponse) ProtoMessage() {}
 
 func (x *ListMembersResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[8]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -606,7 +876,7 @@ func (x *ListMembersResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListMembersResponse.ProtoReflect.Descriptor instead.
 func (*ListMembersResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{8}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ListMembersResponse) GetMembers() []*MemberRecord {
@@ -631,20 +901,22 @@ func (x *ListMembersResponse) GetRevision() int64 {
 }
 
 type ListStoredPrincipalsRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Tenant        string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
-	Id            string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
-	Kind          string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
-	At            *At                    `protobuf:"bytes,4,opt,name=at,proto3" json:"at,omitempty"`
-	PageSize      int32                  `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string                 `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	state     protoimpl.MessageState `protogen:"open.v1"`
+	Tenant    string                 `protobuf:"bytes,1,opt,name=tenant,proto3" json:"tenant,omitempty"`
+	Id        string                 `protobuf:"bytes,2,opt,name=id,proto3" json:"id,omitempty"`
+	Kind      string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
+	At        *At                    `protobuf:"bytes,4,opt,name=at,proto3" json:"at,omitempty"`
+	PageSize  int32                  `protobuf:"varint,5,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string                 `protobuf:"bytes,6,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Lists those that were deleted, and not named since, in place of the known ones.
+	Deleted       bool `protobuf:"varint,7,opt,name=deleted,proto3" json:"deleted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListStoredPrincipalsRequest) Reset() {
 	*x = ListStoredPrincipalsRequest{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[9]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -656,7 +928,7 @@ func (x *ListStoredPrincipalsRequest) String() string {
 func (*ListStoredPrincipalsRequest) ProtoMessage() {}
 
 func (x *ListStoredPrincipalsRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[9]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -669,7 +941,7 @@ func (x *ListStoredPrincipalsRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListStoredPrincipalsRequest.ProtoReflect.Descriptor instead.
 func (*ListStoredPrincipalsRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{9}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ListStoredPrincipalsRequest) GetTenant() string {
@@ -714,6 +986,13 @@ func (x *ListStoredPrincipalsRequest) GetPageToken() string {
 	return ""
 }
 
+func (x *ListStoredPrincipalsRequest) GetDeleted() bool {
+	if x != nil {
+		return x.Deleted
+	}
+	return false
+}
+
 type ListStoredPrincipalsResponse struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Principals    []*Principal           `protobuf:"bytes,1,rep,name=principals,proto3" json:"principals,omitempty"`
@@ -725,7 +1004,7 @@ type ListStoredPrincipalsResponse struct {
 
 func (x *ListStoredPrincipalsResponse) Reset() {
 	*x = ListStoredPrincipalsResponse{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[10]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -737,7 +1016,7 @@ func (x *ListStoredPrincipalsResponse) String() string {
 func (*ListStoredPrincipalsResponse) ProtoMessage() {}
 
 func (x *ListStoredPrincipalsResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[10]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -750,7 +1029,7 @@ func (x *ListStoredPrincipalsResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListStoredPrincipalsResponse.ProtoReflect.Descriptor instead.
 func (*ListStoredPrincipalsResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{10}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ListStoredPrincipalsResponse) GetPrincipals() []*Principal {
@@ -790,7 +1069,7 @@ type ListStoredResourcesRequest struct {
 
 func (x *ListStoredResourcesRequest) Reset() {
 	*x = ListStoredResourcesRequest{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[11]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -802,7 +1081,7 @@ func (x *ListStoredResourcesRequest) String() string {
 func (*ListStoredResourcesRequest) ProtoMessage() {}
 
 func (x *ListStoredResourcesRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[11]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -815,7 +1094,7 @@ func (x *ListStoredResourcesRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListStoredResourcesRequest.ProtoReflect.Descriptor instead.
 func (*ListStoredResourcesRequest) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{11}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *ListStoredResourcesRequest) GetTenant() string {
@@ -878,7 +1157,7 @@ type ListStoredResourcesResponse struct {
 
 func (x *ListStoredResourcesResponse) Reset() {
 	*x = ListStoredResourcesResponse{}
-	mi := &file_grantlog_v1_directory_proto_msgTypes[12]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -890,7 +1169,7 @@ func (x *ListStoredResourcesResponse) String() string {
 func (*ListStoredResourcesResponse) ProtoMessage() {}
 
 func (x *ListStoredResourcesResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_grantlog_v1_directory_proto_msgTypes[12]
+	mi := &file_grantlog_v1_directory_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -903,7 +1182,7 @@ func (x *ListStoredResourcesResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ListStoredResourcesResponse.ProtoReflect.Descriptor instead.
 func (*ListStoredResourcesResponse) Descriptor() ([]byte, []int) {
-	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{12}
+	return file_grantlog_v1_directory_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *ListStoredResourcesResponse) GetResources() []*Resource {
@@ -950,7 +1229,25 @@ const file_grantlog_v1_directory_proto_rawDesc = "" +
 	"\x02at\x18\x02 \x01(\v2\x0f.grantlog.v1.AtR\x02at\"X\n" +
 	"\x11ListRolesResponse\x12'\n" +
 	"\x05roles\x18\x01 \x03(\v2\x11.grantlog.v1.RoleR\x05roles\x12\x1a\n" +
-	"\brevision\x18\x02 \x01(\x03R\brevision\"\xfe\x01\n" +
+	"\brevision\x18\x02 \x01(\x03R\brevision\"\xd9\x01\n" +
+	"\x14GetRoleMatrixRequest\x12\x16\n" +
+	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12#\n" +
+	"\rrole_contains\x18\x02 \x01(\tR\froleContains\x12'\n" +
+	"\x0faction_contains\x18\x03 \x01(\tR\x0eactionContains\x12\x1f\n" +
+	"\x02at\x18\x04 \x01(\v2\x0f.grantlog.v1.AtR\x02at\x12\x1b\n" +
+	"\tpage_size\x18\x05 \x01(\x05R\bpageSize\x12\x1d\n" +
+	"\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\"P\n" +
+	"\tMatrixRow\x12\x16\n" +
+	"\x06action\x18\x01 \x01(\tR\x06action\x12+\n" +
+	"\x05cells\x18\x02 \x03(\x0e2\x15.grantlog.v1.CoverageR\x05cells\"\xcf\x01\n" +
+	"\x15GetRoleMatrixResponse\x12'\n" +
+	"\x05roles\x18\x01 \x03(\v2\x11.grantlog.v1.RoleR\x05roles\x12\x1d\n" +
+	"\n" +
+	"more_roles\x18\x02 \x01(\x05R\tmoreRoles\x12*\n" +
+	"\x04rows\x18\x03 \x03(\v2\x16.grantlog.v1.MatrixRowR\x04rows\x12&\n" +
+	"\x0fnext_page_token\x18\x04 \x01(\tR\rnextPageToken\x12\x1a\n" +
+	"\brevision\x18\x05 \x01(\x03R\brevision\"\xfe\x01\n" +
 	"\x11ListGrantsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x12\n" +
@@ -979,7 +1276,7 @@ const file_grantlog_v1_directory_proto_rawDesc = "" +
 	"\x13ListMembersResponse\x123\n" +
 	"\amembers\x18\x01 \x03(\v2\x19.grantlog.v1.MemberRecordR\amembers\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
-	"\brevision\x18\x03 \x01(\x03R\brevision\"\xb6\x01\n" +
+	"\brevision\x18\x03 \x01(\x03R\brevision\"\xd0\x01\n" +
 	"\x1bListStoredPrincipalsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x0e\n" +
 	"\x02id\x18\x02 \x01(\tR\x02id\x12\x12\n" +
@@ -987,7 +1284,8 @@ const file_grantlog_v1_directory_proto_rawDesc = "" +
 	"\x02at\x18\x04 \x01(\v2\x0f.grantlog.v1.AtR\x02at\x12\x1b\n" +
 	"\tpage_size\x18\x05 \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\x06 \x01(\tR\tpageToken\"\x9a\x01\n" +
+	"page_token\x18\x06 \x01(\tR\tpageToken\x12\x18\n" +
+	"\adeleted\x18\a \x01(\bR\adeleted\"\x9a\x01\n" +
 	"\x1cListStoredPrincipalsResponse\x126\n" +
 	"\n" +
 	"principals\x18\x01 \x03(\v2\x16.grantlog.v1.PrincipalR\n" +
@@ -1006,10 +1304,16 @@ const file_grantlog_v1_directory_proto_rawDesc = "" +
 	"\x1bListStoredResourcesResponse\x123\n" +
 	"\tresources\x18\x01 \x03(\v2\x15.grantlog.v1.ResourceR\tresources\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
-	"\brevision\x18\x03 \x01(\x03R\brevision2\x9f\x04\n" +
+	"\brevision\x18\x03 \x01(\x03R\brevision*f\n" +
+	"\bCoverage\x12\x18\n" +
+	"\x14COVERAGE_UNSPECIFIED\x10\x00\x12\x11\n" +
+	"\rCOVERAGE_NONE\x10\x01\x12\x18\n" +
+	"\x14COVERAGE_CONDITIONAL\x10\x02\x12\x13\n" +
+	"\x0fCOVERAGE_ALWAYS\x10\x032\xf7\x04\n" +
 	"\x10DirectoryService\x12G\n" +
 	"\bGetModel\x12\x1c.grantlog.v1.GetModelRequest\x1a\x1d.grantlog.v1.GetModelResponse\x12J\n" +
-	"\tListRoles\x12\x1d.grantlog.v1.ListRolesRequest\x1a\x1e.grantlog.v1.ListRolesResponse\x12M\n" +
+	"\tListRoles\x12\x1d.grantlog.v1.ListRolesRequest\x1a\x1e.grantlog.v1.ListRolesResponse\x12V\n" +
+	"\rGetRoleMatrix\x12!.grantlog.v1.GetRoleMatrixRequest\x1a\".grantlog.v1.GetRoleMatrixResponse\x12M\n" +
 	"\n" +
 	"ListGrants\x12\x1e.grantlog.v1.ListGrantsRequest\x1a\x1f.grantlog.v1.ListGrantsResponse\x12P\n" +
 	"\vListMembers\x12\x1f.grantlog.v1.ListMembersRequest\x1a .grantlog.v1.ListMembersResponse\x12k\n" +
@@ -1029,60 +1333,71 @@ func file_grantlog_v1_directory_proto_rawDescGZIP() []byte {
 	return file_grantlog_v1_directory_proto_rawDescData
 }
 
-var file_grantlog_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 13)
+var file_grantlog_v1_directory_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_grantlog_v1_directory_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_grantlog_v1_directory_proto_goTypes = []any{
-	(*GetModelRequest)(nil),              // 0: grantlog.v1.GetModelRequest
-	(*ResolvedScope)(nil),                // 1: grantlog.v1.ResolvedScope
-	(*GetModelResponse)(nil),             // 2: grantlog.v1.GetModelResponse
-	(*ListRolesRequest)(nil),             // 3: grantlog.v1.ListRolesRequest
-	(*ListRolesResponse)(nil),            // 4: grantlog.v1.ListRolesResponse
-	(*ListGrantsRequest)(nil),            // 5: grantlog.v1.ListGrantsRequest
-	(*ListGrantsResponse)(nil),           // 6: grantlog.v1.ListGrantsResponse
-	(*ListMembersRequest)(nil),           // 7: grantlog.v1.ListMembersRequest
-	(*ListMembersResponse)(nil),          // 8: grantlog.v1.ListMembersResponse
-	(*ListStoredPrincipalsRequest)(nil),  // 9: grantlog.v1.ListStoredPrincipalsRequest
-	(*ListStoredPrincipalsResponse)(nil), // 10: grantlog.v1.ListStoredPrincipalsResponse
-	(*ListStoredResourcesRequest)(nil),   // 11: grantlog.v1.ListStoredResourcesRequest
-	(*ListStoredResourcesResponse)(nil),  // 12: grantlog.v1.ListStoredResourcesResponse
-	(*At)(nil),                           // 13: grantlog.v1.At
-	(*Schema)(nil),                       // 14: grantlog.v1.Schema
-	(*Role)(nil),                         // 15: grantlog.v1.Role
-	(*GrantRecord)(nil),                  // 16: grantlog.v1.GrantRecord
-	(*MemberRecord)(nil),                 // 17: grantlog.v1.MemberRecord
-	(*Principal)(nil),                    // 18: grantlog.v1.Principal
-	(*Resource)(nil),                     // 19: grantlog.v1.Resource
+	(Coverage)(0),                        // 0: grantlog.v1.Coverage
+	(*GetModelRequest)(nil),              // 1: grantlog.v1.GetModelRequest
+	(*ResolvedScope)(nil),                // 2: grantlog.v1.ResolvedScope
+	(*GetModelResponse)(nil),             // 3: grantlog.v1.GetModelResponse
+	(*ListRolesRequest)(nil),             // 4: grantlog.v1.ListRolesRequest
+	(*ListRolesResponse)(nil),            // 5: grantlog.v1.ListRolesResponse
+	(*GetRoleMatrixRequest)(nil),         // 6: grantlog.v1.GetRoleMatrixRequest
+	(*MatrixRow)(nil),                    // 7: grantlog.v1.MatrixRow
+	(*GetRoleMatrixResponse)(nil),        // 8: grantlog.v1.GetRoleMatrixResponse
+	(*ListGrantsRequest)(nil),            // 9: grantlog.v1.ListGrantsRequest
+	(*ListGrantsResponse)(nil),           // 10: grantlog.v1.ListGrantsResponse
+	(*ListMembersRequest)(nil),           // 11: grantlog.v1.ListMembersRequest
+	(*ListMembersResponse)(nil),          // 12: grantlog.v1.ListMembersResponse
+	(*ListStoredPrincipalsRequest)(nil),  // 13: grantlog.v1.ListStoredPrincipalsRequest
+	(*ListStoredPrincipalsResponse)(nil), // 14: grantlog.v1.ListStoredPrincipalsResponse
+	(*ListStoredResourcesRequest)(nil),   // 15: grantlog.v1.ListStoredResourcesRequest
+	(*ListStoredResourcesResponse)(nil),  // 16: grantlog.v1.ListStoredResourcesResponse
+	(*At)(nil),                           // 17: grantlog.v1.At
+	(*Schema)(nil),                       // 18: grantlog.v1.Schema
+	(*Role)(nil),                         // 19: grantlog.v1.Role
+	(*GrantRecord)(nil),                  // 20: grantlog.v1.GrantRecord
+	(*MemberRecord)(nil),                 // 21: grantlog.v1.MemberRecord
+	(*Principal)(nil),                    // 22: grantlog.v1.Principal
+	(*Resource)(nil),                     // 23: grantlog.v1.Resource
 }
 var file_grantlog_v1_directory_proto_depIdxs = []int32{
-	13, // 0: grantlog.v1.GetModelRequest.at:type_name -> grantlog.v1.At
-	14, // 1: grantlog.v1.GetModelResponse.schema:type_name -> grantlog.v1.Schema
-	1,  // 2: grantlog.v1.GetModelResponse.scopes:type_name -> grantlog.v1.ResolvedScope
-	13, // 3: grantlog.v1.ListRolesRequest.at:type_name -> grantlog.v1.At
-	15, // 4: grantlog.v1.ListRolesResponse.roles:type_name -> grantlog.v1.Role
-	13, // 5: grantlog.v1.ListGrantsRequest.at:type_name -> grantlog.v1.At
-	16, // 6: grantlog.v1.ListGrantsResponse.grants:type_name -> grantlog.v1.GrantRecord
-	13, // 7: grantlog.v1.ListMembersRequest.at:type_name -> grantlog.v1.At
-	17, // 8: grantlog.v1.ListMembersResponse.members:type_name -> grantlog.v1.MemberRecord
-	13, // 9: grantlog.v1.ListStoredPrincipalsRequest.at:type_name -> grantlog.v1.At
-	18, // 10: grantlog.v1.ListStoredPrincipalsResponse.principals:type_name -> grantlog.v1.Principal
-	13, // 11: grantlog.v1.ListStoredResourcesRequest.at:type_name -> grantlog.v1.At
-	19, // 12: grantlog.v1.ListStoredResourcesResponse.resources:type_name -> grantlog.v1.Resource
-	0,  // 13: grantlog.v1.DirectoryService.GetModel:input_type -> grantlog.v1.GetModelRequest
-	3,  // 14: grantlog.v1.DirectoryService.ListRoles:input_type -> grantlog.v1.ListRolesRequest
-	5,  // 15: grantlog.v1.DirectoryService.ListGrants:input_type -> grantlog.v1.ListGrantsRequest
-	7,  // 16: grantlog.v1.DirectoryService.ListMembers:input_type -> grantlog.v1.ListMembersRequest
-	9,  // 17: grantlog.v1.DirectoryService.ListStoredPrincipals:input_type -> grantlog.v1.ListStoredPrincipalsRequest
-	11, // 18: grantlog.v1.DirectoryService.ListStoredResources:input_type -> grantlog.v1.ListStoredResourcesRequest
-	2,  // 19: grantlog.v1.DirectoryService.GetModel:output_type -> grantlog.v1.GetModelResponse
-	4,  // 20: grantlog.v1.DirectoryService.ListRoles:output_type -> grantlog.v1.ListRolesResponse
-	6,  // 21: grantlog.v1.DirectoryService.ListGrants:output_type -> grantlog.v1.ListGrantsResponse
-	8,  // 22: grantlog.v1.DirectoryService.ListMembers:output_type -> grantlog.v1.ListMembersResponse
-	10, // 23: grantlog.v1.DirectoryService.ListStoredPrincipals:output_type -> grantlog.v1.ListStoredPrincipalsResponse
-	12, // 24: grantlog.v1.DirectoryService.ListStoredResources:output_type -> grantlog.v1.ListStoredResourcesResponse
-	19, // [19:25] is the sub-list for method output_type
-	13, // [13:19] is the sub-list for method input_type
-	13, // [13:13] is the sub-list for extension type_name
-	13, // [13:13] is the sub-list for extension extendee
-	0,  // [0:13] is the sub-list for field type_name
+	17, // 0: grantlog.v1.GetModelRequest.at:type_name -> grantlog.v1.At
+	18, // 1: grantlog.v1.GetModelResponse.schema:type_name -> grantlog.v1.Schema
+	2,  // 2: grantlog.v1.GetModelResponse.scopes:type_name -> grantlog.v1.ResolvedScope
+	17, // 3: grantlog.v1.ListRolesRequest.at:type_name -> grantlog.v1.At
+	19, // 4: grantlog.v1.ListRolesResponse.roles:type_name -> grantlog.v1.Role
+	17, // 5: grantlog.v1.GetRoleMatrixRequest.at:type_name -> grantlog.v1.At
+	0,  // 6: grantlog.v1.MatrixRow.cells:type_name -> grantlog.v1.Coverage
+	19, // 7: grantlog.v1.GetRoleMatrixResponse.roles:type_name -> grantlog.v1.Role
+	7,  // 8: grantlog.v1.GetRoleMatrixResponse.rows:type_name -> grantlog.v1.MatrixRow
+	17, // 9: grantlog.v1.ListGrantsRequest.at:type_name -> grantlog.v1.At
+	20, // 10: grantlog.v1.ListGrantsResponse.grants:type_name -> grantlog.v1.GrantRecord
+	17, // 11: grantlog.v1.ListMembersRequest.at:type_name -> grantlog.v1.At
+	21, // 12: grantlog.v1.ListMembersResponse.members:type_name -> grantlog.v1.MemberRecord
+	17, // 13: grantlog.v1.ListStoredPrincipalsRequest.at:type_name -> grantlog.v1.At
+	22, // 14: grantlog.v1.ListStoredPrincipalsResponse.principals:type_name -> grantlog.v1.Principal
+	17, // 15: grantlog.v1.ListStoredResourcesRequest.at:type_name -> grantlog.v1.At
+	23, // 16: grantlog.v1.ListStoredResourcesResponse.resources:type_name -> grantlog.v1.Resource
+	1,  // 17: grantlog.v1.DirectoryService.GetModel:input_type -> grantlog.v1.GetModelRequest
+	4,  // 18: grantlog.v1.DirectoryService.ListRoles:input_type -> grantlog.v1.ListRolesRequest
+	6,  // 19: grantlog.v1.DirectoryService.GetRoleMatrix:input_type -> grantlog.v1.GetRoleMatrixRequest
+	9,  // 20: grantlog.v1.DirectoryService.ListGrants:input_type -> grantlog.v1.ListGrantsRequest
+	11, // 21: grantlog.v1.DirectoryService.ListMembers:input_type -> grantlog.v1.ListMembersRequest
+	13, // 22: grantlog.v1.DirectoryService.ListStoredPrincipals:input_type -> grantlog.v1.ListStoredPrincipalsRequest
+	15, // 23: grantlog.v1.DirectoryService.ListStoredResources:input_type -> grantlog.v1.ListStoredResourcesRequest
+	3,  // 24: grantlog.v1.DirectoryService.GetModel:output_type -> grantlog.v1.GetModelResponse
+	5,  // 25: grantlog.v1.DirectoryService.ListRoles:output_type -> grantlog.v1.ListRolesResponse
+	8,  // 26: grantlog.v1.DirectoryService.GetRoleMatrix:output_type -> grantlog.v1.GetRoleMatrixResponse
+	10, // 27: grantlog.v1.DirectoryService.ListGrants:output_type -> grantlog.v1.ListGrantsResponse
+	12, // 28: grantlog.v1.DirectoryService.ListMembers:output_type -> grantlog.v1.ListMembersResponse
+	14, // 29: grantlog.v1.DirectoryService.ListStoredPrincipals:output_type -> grantlog.v1.ListStoredPrincipalsResponse
+	16, // 30: grantlog.v1.DirectoryService.ListStoredResources:output_type -> grantlog.v1.ListStoredResourcesResponse
+	24, // [24:31] is the sub-list for method output_type
+	17, // [17:24] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_directory_proto_init() }
@@ -1092,20 +1407,21 @@ func file_grantlog_v1_directory_proto_init() {
 	}
 	file_grantlog_v1_model_proto_init()
 	file_grantlog_v1_state_proto_init()
-	file_grantlog_v1_directory_proto_msgTypes[5].OneofWrappers = []any{}
-	file_grantlog_v1_directory_proto_msgTypes[7].OneofWrappers = []any{}
+	file_grantlog_v1_directory_proto_msgTypes[8].OneofWrappers = []any{}
+	file_grantlog_v1_directory_proto_msgTypes[10].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_grantlog_v1_directory_proto_rawDesc), len(file_grantlog_v1_directory_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   13,
+			NumEnums:      1,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
 		GoTypes:           file_grantlog_v1_directory_proto_goTypes,
 		DependencyIndexes: file_grantlog_v1_directory_proto_depIdxs,
+		EnumInfos:         file_grantlog_v1_directory_proto_enumTypes,
 		MessageInfos:      file_grantlog_v1_directory_proto_msgTypes,
 	}.Build()
 	File_grantlog_v1_directory_proto = out.File

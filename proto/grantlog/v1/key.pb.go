@@ -84,10 +84,12 @@ type CreateKeyRequest struct {
 	Kind      string                 `protobuf:"bytes,3,opt,name=kind,proto3" json:"kind,omitempty"`
 	ExpiresAt *timestamppb.Timestamp `protobuf:"bytes,4,opt,name=expires_at,json=expiresAt,proto3" json:"expires_at,omitempty"`
 	// Granted in the same command. A key with no role can do nothing.
-	Grants        []*KeyGrant `protobuf:"bytes,5,rep,name=grants,proto3" json:"grants,omitempty"`
-	Reason        string      `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
-	OnBehalfOf    string      `protobuf:"bytes,7,opt,name=on_behalf_of,json=onBehalfOf,proto3" json:"on_behalf_of,omitempty"`
-	Claims        *Claims     `protobuf:"bytes,8,opt,name=claims,proto3" json:"claims,omitempty"`
+	Grants     []*KeyGrant `protobuf:"bytes,5,rep,name=grants,proto3" json:"grants,omitempty"`
+	Reason     string      `protobuf:"bytes,6,opt,name=reason,proto3" json:"reason,omitempty"`
+	OnBehalfOf string      `protobuf:"bytes,7,opt,name=on_behalf_of,json=onBehalfOf,proto3" json:"on_behalf_of,omitempty"`
+	Claims     *Claims     `protobuf:"bytes,8,opt,name=claims,proto3" json:"claims,omitempty"`
+	// Makes no key, and returns no secret.
+	DryRun        bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -178,13 +180,22 @@ func (x *CreateKeyRequest) GetClaims() *Claims {
 	return nil
 }
 
+func (x *CreateKeyRequest) GetDryRun() bool {
+	if x != nil {
+		return x.DryRun
+	}
+	return false
+}
+
 type CreateKeyResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// `key:`, the name and a random suffix.
 	Principal string `protobuf:"bytes,1,opt,name=principal,proto3" json:"principal,omitempty"`
 	// Shown once.
-	Secret        string `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
-	Revision      int64  `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
+	Secret   string `protobuf:"bytes,2,opt,name=secret,proto3" json:"secret,omitempty"`
+	Revision int64  `protobuf:"varint,3,opt,name=revision,proto3" json:"revision,omitempty"`
+	// For a dry run.
+	Impact        *Impact `protobuf:"bytes,4,opt,name=impact,proto3" json:"impact,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -238,6 +249,13 @@ func (x *CreateKeyResponse) GetRevision() int64 {
 		return x.Revision
 	}
 	return 0
+}
+
+func (x *CreateKeyResponse) GetImpact() *Impact {
+	if x != nil {
+		return x.Impact
+	}
+	return nil
 }
 
 type RevokeKeyRequest struct {
@@ -501,10 +519,10 @@ var File_grantlog_v1_key_proto protoreflect.FileDescriptor
 
 const file_grantlog_v1_key_proto_rawDesc = "" +
 	"\n" +
-	"\x15grantlog/v1/key.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x17grantlog/v1/state.proto\":\n" +
+	"\x15grantlog/v1/key.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x19grantlog/v1/command.proto\x1a\x17grantlog/v1/state.proto\":\n" +
 	"\bKeyGrant\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x1a\n" +
-	"\bresource\x18\x02 \x01(\tR\bresource\"\xa3\x02\n" +
+	"\bresource\x18\x02 \x01(\tR\bresource\"\xbc\x02\n" +
 	"\x10CreateKeyRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -515,11 +533,13 @@ const file_grantlog_v1_key_proto_rawDesc = "" +
 	"\x06reason\x18\x06 \x01(\tR\x06reason\x12 \n" +
 	"\fon_behalf_of\x18\a \x01(\tR\n" +
 	"onBehalfOf\x12+\n" +
-	"\x06claims\x18\b \x01(\v2\x13.grantlog.v1.ClaimsR\x06claims\"e\n" +
+	"\x06claims\x18\b \x01(\v2\x13.grantlog.v1.ClaimsR\x06claims\x12\x17\n" +
+	"\adry_run\x18\t \x01(\bR\x06dryRun\"\x92\x01\n" +
 	"\x11CreateKeyResponse\x12\x1c\n" +
 	"\tprincipal\x18\x01 \x01(\tR\tprincipal\x12\x16\n" +
 	"\x06secret\x18\x02 \x01(\tR\x06secret\x12\x1a\n" +
-	"\brevision\x18\x03 \x01(\x03R\brevision\"\xaf\x01\n" +
+	"\brevision\x18\x03 \x01(\x03R\brevision\x12+\n" +
+	"\x06impact\x18\x04 \x01(\v2\x13.grantlog.v1.ImpactR\x06impact\"\xaf\x01\n" +
 	"\x10RevokeKeyRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x16\n" +
@@ -571,26 +591,28 @@ var file_grantlog_v1_key_proto_goTypes = []any{
 	(*ListKeysResponse)(nil),      // 6: grantlog.v1.ListKeysResponse
 	(*timestamppb.Timestamp)(nil), // 7: google.protobuf.Timestamp
 	(*Claims)(nil),                // 8: grantlog.v1.Claims
-	(*KeyRecord)(nil),             // 9: grantlog.v1.KeyRecord
+	(*Impact)(nil),                // 9: grantlog.v1.Impact
+	(*KeyRecord)(nil),             // 10: grantlog.v1.KeyRecord
 }
 var file_grantlog_v1_key_proto_depIdxs = []int32{
-	7, // 0: grantlog.v1.CreateKeyRequest.expires_at:type_name -> google.protobuf.Timestamp
-	0, // 1: grantlog.v1.CreateKeyRequest.grants:type_name -> grantlog.v1.KeyGrant
-	8, // 2: grantlog.v1.CreateKeyRequest.claims:type_name -> grantlog.v1.Claims
-	8, // 3: grantlog.v1.RevokeKeyRequest.claims:type_name -> grantlog.v1.Claims
-	8, // 4: grantlog.v1.ListKeysRequest.claims:type_name -> grantlog.v1.Claims
-	9, // 5: grantlog.v1.ListKeysResponse.keys:type_name -> grantlog.v1.KeyRecord
-	1, // 6: grantlog.v1.KeyService.CreateKey:input_type -> grantlog.v1.CreateKeyRequest
-	3, // 7: grantlog.v1.KeyService.RevokeKey:input_type -> grantlog.v1.RevokeKeyRequest
-	5, // 8: grantlog.v1.KeyService.ListKeys:input_type -> grantlog.v1.ListKeysRequest
-	2, // 9: grantlog.v1.KeyService.CreateKey:output_type -> grantlog.v1.CreateKeyResponse
-	4, // 10: grantlog.v1.KeyService.RevokeKey:output_type -> grantlog.v1.RevokeKeyResponse
-	6, // 11: grantlog.v1.KeyService.ListKeys:output_type -> grantlog.v1.ListKeysResponse
-	9, // [9:12] is the sub-list for method output_type
-	6, // [6:9] is the sub-list for method input_type
-	6, // [6:6] is the sub-list for extension type_name
-	6, // [6:6] is the sub-list for extension extendee
-	0, // [0:6] is the sub-list for field type_name
+	7,  // 0: grantlog.v1.CreateKeyRequest.expires_at:type_name -> google.protobuf.Timestamp
+	0,  // 1: grantlog.v1.CreateKeyRequest.grants:type_name -> grantlog.v1.KeyGrant
+	8,  // 2: grantlog.v1.CreateKeyRequest.claims:type_name -> grantlog.v1.Claims
+	9,  // 3: grantlog.v1.CreateKeyResponse.impact:type_name -> grantlog.v1.Impact
+	8,  // 4: grantlog.v1.RevokeKeyRequest.claims:type_name -> grantlog.v1.Claims
+	8,  // 5: grantlog.v1.ListKeysRequest.claims:type_name -> grantlog.v1.Claims
+	10, // 6: grantlog.v1.ListKeysResponse.keys:type_name -> grantlog.v1.KeyRecord
+	1,  // 7: grantlog.v1.KeyService.CreateKey:input_type -> grantlog.v1.CreateKeyRequest
+	3,  // 8: grantlog.v1.KeyService.RevokeKey:input_type -> grantlog.v1.RevokeKeyRequest
+	5,  // 9: grantlog.v1.KeyService.ListKeys:input_type -> grantlog.v1.ListKeysRequest
+	2,  // 10: grantlog.v1.KeyService.CreateKey:output_type -> grantlog.v1.CreateKeyResponse
+	4,  // 11: grantlog.v1.KeyService.RevokeKey:output_type -> grantlog.v1.RevokeKeyResponse
+	6,  // 12: grantlog.v1.KeyService.ListKeys:output_type -> grantlog.v1.ListKeysResponse
+	10, // [10:13] is the sub-list for method output_type
+	7,  // [7:10] is the sub-list for method input_type
+	7,  // [7:7] is the sub-list for extension type_name
+	7,  // [7:7] is the sub-list for extension extendee
+	0,  // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_grantlog_v1_key_proto_init() }
@@ -599,6 +621,7 @@ func file_grantlog_v1_key_proto_init() {
 		return
 	}
 	file_grantlog_v1_change_proto_init()
+	file_grantlog_v1_command_proto_init()
 	file_grantlog_v1_state_proto_init()
 	type x struct{}
 	out := protoimpl.TypeBuilder{

@@ -38,6 +38,12 @@ const (
 	// AuditServiceListDecisionsProcedure is the fully-qualified name of the AuditService's
 	// ListDecisions RPC.
 	AuditServiceListDecisionsProcedure = "/grantlog.v1.AuditService/ListDecisions"
+	// AuditServiceGetActivityProcedure is the fully-qualified name of the AuditService's GetActivity
+	// RPC.
+	AuditServiceGetActivityProcedure = "/grantlog.v1.AuditService/GetActivity"
+	// AuditServiceCountDecisionsProcedure is the fully-qualified name of the AuditService's
+	// CountDecisions RPC.
+	AuditServiceCountDecisionsProcedure = "/grantlog.v1.AuditService/CountDecisions"
 	// AuditServiceDiffAccessProcedure is the fully-qualified name of the AuditService's DiffAccess RPC.
 	AuditServiceDiffAccessProcedure = "/grantlog.v1.AuditService/DiffAccess"
 	// AuditServiceGetTimelineProcedure is the fully-qualified name of the AuditService's GetTimeline
@@ -55,6 +61,10 @@ type AuditServiceClient interface {
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
 	// ListDecisions lists checks, lists and refused commands, newest first.
 	ListDecisions(context.Context, *v1.ListDecisionsRequest) (*v1.ListDecisionsResponse, error)
+	// GetActivity counts commands over the tenant's life, for a chart.
+	GetActivity(context.Context, *v1.GetActivityRequest) (*v1.GetActivityResponse, error)
+	// CountDecisions counts checks and refused commands over time, for a chart.
+	CountDecisions(context.Context, *v1.CountDecisionsRequest) (*v1.CountDecisionsResponse, error)
 	// DiffAccess lists the access that was gained and lost between two moments, by principal, resource and action.
 	DiffAccess(context.Context, *v1.DiffAccessRequest) (*v1.DiffAccessResponse, error)
 	// GetTimeline lists the intervals in which a principal was allowed an action on a resource.
@@ -88,6 +98,18 @@ func NewAuditServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 			connect.WithSchema(auditServiceMethods.ByName("ListDecisions")),
 			connect.WithClientOptions(opts...),
 		),
+		getActivity: connect.NewClient[v1.GetActivityRequest, v1.GetActivityResponse](
+			httpClient,
+			baseURL+AuditServiceGetActivityProcedure,
+			connect.WithSchema(auditServiceMethods.ByName("GetActivity")),
+			connect.WithClientOptions(opts...),
+		),
+		countDecisions: connect.NewClient[v1.CountDecisionsRequest, v1.CountDecisionsResponse](
+			httpClient,
+			baseURL+AuditServiceCountDecisionsProcedure,
+			connect.WithSchema(auditServiceMethods.ByName("CountDecisions")),
+			connect.WithClientOptions(opts...),
+		),
 		diffAccess: connect.NewClient[v1.DiffAccessRequest, v1.DiffAccessResponse](
 			httpClient,
 			baseURL+AuditServiceDiffAccessProcedure,
@@ -117,12 +139,14 @@ func NewAuditServiceClient(httpClient connect.HTTPClient, baseURL string, opts .
 
 // auditServiceClient implements AuditServiceClient.
 type auditServiceClient struct {
-	listEvents    *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
-	listDecisions *connect.Client[v1.ListDecisionsRequest, v1.ListDecisionsResponse]
-	diffAccess    *connect.Client[v1.DiffAccessRequest, v1.DiffAccessResponse]
-	getTimeline   *connect.Client[v1.GetTimelineRequest, v1.GetTimelineResponse]
-	watch         *connect.Client[v1.WatchRequest, v1.WatchResponse]
-	report        *connect.Client[v1.ReportRequest, v1.ReportResponse]
+	listEvents     *connect.Client[v1.ListEventsRequest, v1.ListEventsResponse]
+	listDecisions  *connect.Client[v1.ListDecisionsRequest, v1.ListDecisionsResponse]
+	getActivity    *connect.Client[v1.GetActivityRequest, v1.GetActivityResponse]
+	countDecisions *connect.Client[v1.CountDecisionsRequest, v1.CountDecisionsResponse]
+	diffAccess     *connect.Client[v1.DiffAccessRequest, v1.DiffAccessResponse]
+	getTimeline    *connect.Client[v1.GetTimelineRequest, v1.GetTimelineResponse]
+	watch          *connect.Client[v1.WatchRequest, v1.WatchResponse]
+	report         *connect.Client[v1.ReportRequest, v1.ReportResponse]
 }
 
 // ListEvents calls grantlog.v1.AuditService.ListEvents.
@@ -137,6 +161,24 @@ func (c *auditServiceClient) ListEvents(ctx context.Context, req *v1.ListEventsR
 // ListDecisions calls grantlog.v1.AuditService.ListDecisions.
 func (c *auditServiceClient) ListDecisions(ctx context.Context, req *v1.ListDecisionsRequest) (*v1.ListDecisionsResponse, error) {
 	response, err := c.listDecisions.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetActivity calls grantlog.v1.AuditService.GetActivity.
+func (c *auditServiceClient) GetActivity(ctx context.Context, req *v1.GetActivityRequest) (*v1.GetActivityResponse, error) {
+	response, err := c.getActivity.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// CountDecisions calls grantlog.v1.AuditService.CountDecisions.
+func (c *auditServiceClient) CountDecisions(ctx context.Context, req *v1.CountDecisionsRequest) (*v1.CountDecisionsResponse, error) {
+	response, err := c.countDecisions.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -177,6 +219,10 @@ type AuditServiceHandler interface {
 	ListEvents(context.Context, *v1.ListEventsRequest) (*v1.ListEventsResponse, error)
 	// ListDecisions lists checks, lists and refused commands, newest first.
 	ListDecisions(context.Context, *v1.ListDecisionsRequest) (*v1.ListDecisionsResponse, error)
+	// GetActivity counts commands over the tenant's life, for a chart.
+	GetActivity(context.Context, *v1.GetActivityRequest) (*v1.GetActivityResponse, error)
+	// CountDecisions counts checks and refused commands over time, for a chart.
+	CountDecisions(context.Context, *v1.CountDecisionsRequest) (*v1.CountDecisionsResponse, error)
 	// DiffAccess lists the access that was gained and lost between two moments, by principal, resource and action.
 	DiffAccess(context.Context, *v1.DiffAccessRequest) (*v1.DiffAccessResponse, error)
 	// GetTimeline lists the intervals in which a principal was allowed an action on a resource.
@@ -204,6 +250,18 @@ func NewAuditServiceHandler(svc AuditServiceHandler, opts ...connect.HandlerOpti
 		AuditServiceListDecisionsProcedure,
 		svc.ListDecisions,
 		connect.WithSchema(auditServiceMethods.ByName("ListDecisions")),
+		connect.WithHandlerOptions(opts...),
+	)
+	auditServiceGetActivityHandler := connect.NewUnaryHandlerSimple(
+		AuditServiceGetActivityProcedure,
+		svc.GetActivity,
+		connect.WithSchema(auditServiceMethods.ByName("GetActivity")),
+		connect.WithHandlerOptions(opts...),
+	)
+	auditServiceCountDecisionsHandler := connect.NewUnaryHandlerSimple(
+		AuditServiceCountDecisionsProcedure,
+		svc.CountDecisions,
+		connect.WithSchema(auditServiceMethods.ByName("CountDecisions")),
 		connect.WithHandlerOptions(opts...),
 	)
 	auditServiceDiffAccessHandler := connect.NewUnaryHandlerSimple(
@@ -236,6 +294,10 @@ func NewAuditServiceHandler(svc AuditServiceHandler, opts ...connect.HandlerOpti
 			auditServiceListEventsHandler.ServeHTTP(w, r)
 		case AuditServiceListDecisionsProcedure:
 			auditServiceListDecisionsHandler.ServeHTTP(w, r)
+		case AuditServiceGetActivityProcedure:
+			auditServiceGetActivityHandler.ServeHTTP(w, r)
+		case AuditServiceCountDecisionsProcedure:
+			auditServiceCountDecisionsHandler.ServeHTTP(w, r)
 		case AuditServiceDiffAccessProcedure:
 			auditServiceDiffAccessHandler.ServeHTTP(w, r)
 		case AuditServiceGetTimelineProcedure:
@@ -259,6 +321,14 @@ func (UnimplementedAuditServiceHandler) ListEvents(context.Context, *v1.ListEven
 
 func (UnimplementedAuditServiceHandler) ListDecisions(context.Context, *v1.ListDecisionsRequest) (*v1.ListDecisionsResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.ListDecisions is not implemented"))
+}
+
+func (UnimplementedAuditServiceHandler) GetActivity(context.Context, *v1.GetActivityRequest) (*v1.GetActivityResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.GetActivity is not implemented"))
+}
+
+func (UnimplementedAuditServiceHandler) CountDecisions(context.Context, *v1.CountDecisionsRequest) (*v1.CountDecisionsResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.AuditService.CountDecisions is not implemented"))
 }
 
 func (UnimplementedAuditServiceHandler) DiffAccess(context.Context, *v1.DiffAccessRequest) (*v1.DiffAccessResponse, error) {

@@ -39,6 +39,9 @@ const (
 	// DirectoryServiceListRolesProcedure is the fully-qualified name of the DirectoryService's
 	// ListRoles RPC.
 	DirectoryServiceListRolesProcedure = "/grantlog.v1.DirectoryService/ListRoles"
+	// DirectoryServiceGetRoleMatrixProcedure is the fully-qualified name of the DirectoryService's
+	// GetRoleMatrix RPC.
+	DirectoryServiceGetRoleMatrixProcedure = "/grantlog.v1.DirectoryService/GetRoleMatrix"
 	// DirectoryServiceListGrantsProcedure is the fully-qualified name of the DirectoryService's
 	// ListGrants RPC.
 	DirectoryServiceListGrantsProcedure = "/grantlog.v1.DirectoryService/ListGrants"
@@ -59,6 +62,8 @@ type DirectoryServiceClient interface {
 	GetModel(context.Context, *v1.GetModelRequest) (*v1.GetModelResponse, error)
 	// ListRoles returns every role, the built-in ones too.
 	ListRoles(context.Context, *v1.ListRolesRequest) (*v1.ListRolesResponse, error)
+	// GetRoleMatrix says which of some roles allow each named action.
+	GetRoleMatrix(context.Context, *v1.GetRoleMatrixRequest) (*v1.GetRoleMatrixResponse, error)
 	// ListGrants lists grants, ordered by resource.
 	ListGrants(context.Context, *v1.ListGrantsRequest) (*v1.ListGrantsResponse, error)
 	// ListMembers lists direct memberships, ordered by group.
@@ -92,6 +97,12 @@ func NewDirectoryServiceClient(httpClient connect.HTTPClient, baseURL string, op
 			connect.WithSchema(directoryServiceMethods.ByName("ListRoles")),
 			connect.WithClientOptions(opts...),
 		),
+		getRoleMatrix: connect.NewClient[v1.GetRoleMatrixRequest, v1.GetRoleMatrixResponse](
+			httpClient,
+			baseURL+DirectoryServiceGetRoleMatrixProcedure,
+			connect.WithSchema(directoryServiceMethods.ByName("GetRoleMatrix")),
+			connect.WithClientOptions(opts...),
+		),
 		listGrants: connect.NewClient[v1.ListGrantsRequest, v1.ListGrantsResponse](
 			httpClient,
 			baseURL+DirectoryServiceListGrantsProcedure,
@@ -123,6 +134,7 @@ func NewDirectoryServiceClient(httpClient connect.HTTPClient, baseURL string, op
 type directoryServiceClient struct {
 	getModel             *connect.Client[v1.GetModelRequest, v1.GetModelResponse]
 	listRoles            *connect.Client[v1.ListRolesRequest, v1.ListRolesResponse]
+	getRoleMatrix        *connect.Client[v1.GetRoleMatrixRequest, v1.GetRoleMatrixResponse]
 	listGrants           *connect.Client[v1.ListGrantsRequest, v1.ListGrantsResponse]
 	listMembers          *connect.Client[v1.ListMembersRequest, v1.ListMembersResponse]
 	listStoredPrincipals *connect.Client[v1.ListStoredPrincipalsRequest, v1.ListStoredPrincipalsResponse]
@@ -141,6 +153,15 @@ func (c *directoryServiceClient) GetModel(ctx context.Context, req *v1.GetModelR
 // ListRoles calls grantlog.v1.DirectoryService.ListRoles.
 func (c *directoryServiceClient) ListRoles(ctx context.Context, req *v1.ListRolesRequest) (*v1.ListRolesResponse, error) {
 	response, err := c.listRoles.CallUnary(ctx, connect.NewRequest(req))
+	if response != nil {
+		return response.Msg, err
+	}
+	return nil, err
+}
+
+// GetRoleMatrix calls grantlog.v1.DirectoryService.GetRoleMatrix.
+func (c *directoryServiceClient) GetRoleMatrix(ctx context.Context, req *v1.GetRoleMatrixRequest) (*v1.GetRoleMatrixResponse, error) {
+	response, err := c.getRoleMatrix.CallUnary(ctx, connect.NewRequest(req))
 	if response != nil {
 		return response.Msg, err
 	}
@@ -189,6 +210,8 @@ type DirectoryServiceHandler interface {
 	GetModel(context.Context, *v1.GetModelRequest) (*v1.GetModelResponse, error)
 	// ListRoles returns every role, the built-in ones too.
 	ListRoles(context.Context, *v1.ListRolesRequest) (*v1.ListRolesResponse, error)
+	// GetRoleMatrix says which of some roles allow each named action.
+	GetRoleMatrix(context.Context, *v1.GetRoleMatrixRequest) (*v1.GetRoleMatrixResponse, error)
 	// ListGrants lists grants, ordered by resource.
 	ListGrants(context.Context, *v1.ListGrantsRequest) (*v1.ListGrantsResponse, error)
 	// ListMembers lists direct memberships, ordered by group.
@@ -216,6 +239,12 @@ func NewDirectoryServiceHandler(svc DirectoryServiceHandler, opts ...connect.Han
 		DirectoryServiceListRolesProcedure,
 		svc.ListRoles,
 		connect.WithSchema(directoryServiceMethods.ByName("ListRoles")),
+		connect.WithHandlerOptions(opts...),
+	)
+	directoryServiceGetRoleMatrixHandler := connect.NewUnaryHandlerSimple(
+		DirectoryServiceGetRoleMatrixProcedure,
+		svc.GetRoleMatrix,
+		connect.WithSchema(directoryServiceMethods.ByName("GetRoleMatrix")),
 		connect.WithHandlerOptions(opts...),
 	)
 	directoryServiceListGrantsHandler := connect.NewUnaryHandlerSimple(
@@ -248,6 +277,8 @@ func NewDirectoryServiceHandler(svc DirectoryServiceHandler, opts ...connect.Han
 			directoryServiceGetModelHandler.ServeHTTP(w, r)
 		case DirectoryServiceListRolesProcedure:
 			directoryServiceListRolesHandler.ServeHTTP(w, r)
+		case DirectoryServiceGetRoleMatrixProcedure:
+			directoryServiceGetRoleMatrixHandler.ServeHTTP(w, r)
 		case DirectoryServiceListGrantsProcedure:
 			directoryServiceListGrantsHandler.ServeHTTP(w, r)
 		case DirectoryServiceListMembersProcedure:
@@ -271,6 +302,10 @@ func (UnimplementedDirectoryServiceHandler) GetModel(context.Context, *v1.GetMod
 
 func (UnimplementedDirectoryServiceHandler) ListRoles(context.Context, *v1.ListRolesRequest) (*v1.ListRolesResponse, error) {
 	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.DirectoryService.ListRoles is not implemented"))
+}
+
+func (UnimplementedDirectoryServiceHandler) GetRoleMatrix(context.Context, *v1.GetRoleMatrixRequest) (*v1.GetRoleMatrixResponse, error) {
+	return nil, connect.NewError(connect.CodeUnimplemented, errors.New("grantlog.v1.DirectoryService.GetRoleMatrix is not implemented"))
 }
 
 func (UnimplementedDirectoryServiceHandler) ListGrants(context.Context, *v1.ListGrantsRequest) (*v1.ListGrantsResponse, error) {

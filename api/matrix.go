@@ -1,0 +1,49 @@
+package api
+
+import (
+	"cmp"
+	"context"
+	"slices"
+	"strings"
+
+	"github.com/grantlog/grantlog/domain"
+	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
+)
+
+const maxMatrixRoles = 20
+
+var coverages = map[domain.Coverage]pb.Coverage{
+	domain.NotCovered: pb.Coverage_COVERAGE_NONE, domain.CoveredIf: pb.Coverage_COVERAGE_CONDITIONAL, domain.Covered: pb.Coverage_COVERAGE_ALWAYS,
+}
+
+// GetRoleMatrix says which of some roles allow each named action.
+func (s *Server) GetRoleMatrix(ctx context.Context, req *pb.GetRoleMatrixRequest) (*pb.GetRoleMatrixResponse, error) {
+	r, p, err := s.readPage(ctx, req, req.GetAt(), domain.ActionCheck, defaultPageSize)
+	if err = cmp.Or(err,
+		domain.Optional(domain.ValidateName, "roleContains", req.GetRoleContains()), domain.Optional(domain.ValidateName, "actionContains", req.GetActionContains()),
+	); err != nil {
+		return nil, err
+	}
+	schema, err := r.Schema(ctx)
+	if err != nil {
+		return nil, err
+	}
+	leftOut := func(name, part string) bool {
+		return domain.IsOwn(name) || !strings.Contains(domain.FoldCase(name), domain.FoldCase(part))
+	}
+	roles := slices.DeleteFunc(schema.Roles(), func(role *pb.Role) bool { return leftOut(role.GetName(), req.GetRoleContains()) })
+	shown := min(len(roles), maxMatrixRoles)
+	res := &pb.GetRoleMatrixResponse{Roles: roles[:shown], MoreRoles: int32(len(roles) - shown), Revision: r.Revision}
+
+	actions := slices.DeleteFunc(slices.Sorted(slices.Values(schema.Actions())), func(action string) bool { return leftOut(action, req.GetActionContains()) })
+	actions, res.NextPageToken, err = p.slice(actions)
+	for _, action := range actions {
+		row := &pb.MatrixRow{Action: action}
+		for _, role := range res.GetRoles() {
+			allows, _ := schema.Covers(role.GetName(), action)
+			row.Cells = append(row.Cells, coverages[allows])
+		}
+		res.Rows = append(res.Rows, row)
+	}
+	return res, err
+}

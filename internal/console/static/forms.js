@@ -1,0 +1,77 @@
+import { fill, h } from "./dom.js";
+import { failure } from "./states.js";
+
+/** @import { View } from "./view.js" */
+
+/**
+ * @typedef {object} Field
+ * @property {string} name
+ * @property {string} label
+ * @property {string} [value]
+ * @property {string} [hint] an example
+ * @property {string} [type]
+ * @property {boolean} [required]
+ * @property {Record<string, string>} [options] labels by value, for a choice
+ * @property {() => Promise<string[]>} [suggest] is called at the first focus
+ */
+
+let lists = 0;
+
+/** @param {Field} spec */
+export function field({ name, label, value = "", hint, type = "text", required, options, suggest }) {
+  if (options) {
+    const choices = Object.entries(options).map(([option, text]) => h("option", { value: option, selected: option === value }, text));
+    return h("label", { class: "field" }, h("span", {}, label), h("select", { name }, choices));
+  }
+  if (type === "checkbox") return h("label", { class: "tick" }, h("input", { name, type, checked: Boolean(value) }), label);
+  const shared = { name, required, placeholder: hint, autocomplete: "off", autocapitalize: "off", spellcheck: "false" };
+  const input = type === "textarea" ? h("textarea", { ...shared, rows: "4" }, value) : h("input", { ...shared, type, value });
+  const suggestions = suggest && h("datalist", { id: `suggestions-${++lists}` });
+  if (suggestions) {
+    input.setAttribute("list", suggestions.id);
+    // Without suggestions, the field still works.
+    const offer = () => suggest().then((all) => fill(suggestions, all.map((option) => h("option", { value: option }))), () => undefined);
+    input.addEventListener("focus", () => void offer(), { once: true });
+  }
+  return h("label", { class: `field ${type}` }, h("span", {}, label), input, suggestions);
+}
+
+/**
+ * Makes a form that calls submit with its values, and shows what that throws.
+ * @param {pb.Child} fields
+ * @param {string} label
+ * @param {(values: Record<string, string>) => unknown} submit
+ */
+export function form(fields, label, submit) {
+  const problem = h("div", { class: "problem" });
+  let busy = false;
+  /** @param {Event} event */
+  const onsubmit = async (event) => {
+    event.preventDefault();
+    if (busy) return;
+    busy = true;
+    fill(problem);
+    element.setAttribute("aria-busy", "true");
+    try {
+      await submit(Object.fromEntries([...new FormData(element)].map(([name, value]) => [name, typeof value === "string" ? value : ""])));
+    } catch (error) {
+      fill(problem, failure(error));
+    }
+    element.removeAttribute("aria-busy");
+    busy = false;
+  };
+  const element = h("form", { class: "form", onsubmit }, fields, h("button", { class: "primary", name: "submit" }, label), problem);
+  return element;
+}
+
+/**
+ * Makes a form whose values are the view's parameters.
+ * @param {View} view
+ * @param {(Field | false)[]} fields
+ * @param {string} label
+ */
+export function query(view, fields, label) {
+  return form(fields.map((spec) => spec && field({ ...spec, value: view.params[spec.name] ?? spec.value })), label, (values) => {
+    view.go(values);
+  });
+}

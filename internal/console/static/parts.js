@@ -1,0 +1,153 @@
+// The small things that many pages show.
+import { h, joined } from "./dom.js";
+import { when } from "./time.js";
+
+/** @import { View } from "./view.js" */
+
+/**
+ * A short id is never broken across lines.
+ * @param {string} text
+ */
+function idClass(text) {
+  return text.length > 24 ? "id long" : "id";
+}
+
+/** @param {string | undefined} text */
+export function id(text) {
+  return text && h("span", { class: idClass(text) }, text);
+}
+
+/**
+ * @param {View} view
+ * @param {"principal" | "resource"} page
+ * @param {string | undefined} text
+ */
+function idLink(view, page, text) {
+  return text && view.may("check") ? h("a", { class: idClass(text), href: view.href(page, { id: text }) }, text) : id(text);
+}
+
+/**
+ * @param {View} view
+ * @param {string | undefined} text
+ */
+export function principal(view, text) {
+  return idLink(view, "principal", text);
+}
+
+/**
+ * @param {View} view
+ * @param {string | undefined} text
+ */
+export function resource(view, text) {
+  return idLink(view, "resource", text);
+}
+
+/**
+ * @param {View} view
+ * @param {string | undefined} number
+ */
+export function revision(view, number = "0") {
+  const text = `revision ${number}`;
+  return view.may("audit") ? h("a", { class: "whole", href: view.href("history", { revision: number }) }, text) : text;
+}
+
+/**
+ * @param {string} text
+ * @param {"" | "good" | "bad" | "note"} tone
+ */
+export function badge(text, tone = "") {
+  return h("span", { class: `badge ${tone}` }, text);
+}
+
+/**
+ * @param {number} n
+ * @param {string} noun
+ */
+export function count(n, noun) {
+  return `${n.toLocaleString()} ${noun}${n === 1 ? "" : "s"}`;
+}
+
+/**
+ * Turns `REASON_NO_GRANT` into "no grant".
+ * @param {string | undefined} value
+ */
+export function word(value = "") {
+  return value.replace(/^([A-Z]+_KIND|REASON|BASIS|REACH)_/, "").replaceAll("_", " ").toLowerCase();
+}
+
+/**
+ * @param {pb.Child} title
+ * @param {...pb.Child} content
+ */
+export function section(title, ...content) {
+  return h("section", { class: "card" }, title && h("h2", {}, title), content);
+}
+
+/** @param {...pb.Child} text */
+export function aside(...text) {
+  return h("p", { class: "aside" }, text);
+}
+
+/** @param {[string, pb.Child][]} entries those with no value are left out */
+export function facts(entries) {
+  return h("dl", { class: "facts" }, entries.map(([name, value]) => value && [h("dt", {}, name), h("dd", {}, value)]));
+}
+
+/** @param {object | undefined} value */
+export function json(value) {
+  return value && Object.keys(value).length > 0 && h("pre", {}, JSON.stringify(value, null, 2));
+}
+
+/**
+ * Says which command made a fact.
+ * @param {View} view
+ * @param {pb.OriginJson | undefined} made
+ */
+export function origin(view, made) {
+  return made && [made.reason && h("q", {}, made.reason), h("span", { class: "aside line" }, joined([revision(view, made.revision), id(made.actor), when(made.time)], " · "))];
+}
+
+/**
+ * Says what limits a grant.
+ * @param {pb.GrantJson} grant
+ */
+export function terms(grant) {
+  const all = joined([
+    grant.thisOnly && "not below it",
+    grant.notBefore && ["from ", when(grant.notBefore)],
+    grant.expiresAt && ["until ", when(grant.expiresAt)],
+    grant.when && ["when ", h("code", {}, grant.when)],
+    grant.source && ["source ", id(grant.source)],
+  ], ", ");
+  return all.length > 0 && h("span", { class: "aside line" }, all);
+}
+
+/** @param {pb.GrantJson} grant */
+export function grantedRole(grant = {}) {
+  return [grant.deny && [badge("deny", "bad"), " "], id(grant.role), terms(grant)];
+}
+
+/**
+ * Says what started or ended some access.
+ * @param {View} view
+ * @param {pb.CauseJson | undefined} what
+ */
+export function cause(view, what) {
+  const byTime = { CAUSE_KIND_START: "A grant started", CAUSE_KIND_EXPIRY: "A grant expired", CAUSE_KIND_CLOCK: "A condition on the time turned" };
+  if (!what?.kind || what.kind === "CAUSE_KIND_COMMAND" || what.kind === "CAUSE_KIND_UNSPECIFIED") return origin(view, what?.command);
+  return [byTime[what.kind], h("span", { class: "aside line" }, joined([when(what.time), what.command && ["made in ", revision(view, what.command.revision)]], " · "))];
+}
+
+/**
+ * The columns for access that was gained and lost.
+ * @param {View} view
+ * @returns {import("./tables.js").Column<pb.AccessChangeJson>[]}
+ */
+export function accessColumns(view) {
+  return [
+    ["Change", (row) => (row.gained ? badge("+ gained", "good") : badge("− lost", "bad"))],
+    ["Principal", (row) => principal(view, row.principal)],
+    ["Action", (row) => id(row.action)],
+    ["Resource", (row) => resource(view, row.resource)],
+  ];
+}

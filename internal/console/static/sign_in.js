@@ -1,0 +1,47 @@
+import { call, key } from "./api.js";
+import { fill, h } from "./dom.js";
+import { field, form } from "./forms.js";
+import { aside } from "./parts.js";
+import { failure } from "./states.js";
+
+/** @import { View } from "./view.js" */
+
+export function brand() {
+  return h("p", { class: "brand" }, h("img", { src: "icon.svg", alt: "", width: "24", height: "24" }), "grantlog");
+}
+
+/**
+ * Trades the code of a sign-in link for a key. The code leaves the address bar first.
+ * @param {View} view
+ */
+export async function redeem(view) {
+  const code = view.params.signin;
+  if (!code) return;
+  view.params.signin = undefined;
+  history.replaceState(null, "", view.with({}));
+  const response = await fetch("sign-in", { method: "POST", body: code });
+  const answer = (await response.text()).trim();
+  if (response.ok) key.set(answer);
+  else if (!key.get()) throw new Error(answer);
+}
+
+/**
+ * Asks for a key, and leaves the URL as it is, so that a shared link opens afterwards.
+ * @param {unknown} problem
+ * @param {() => unknown} signedIn
+ */
+export function askForKey(problem, signedIn) {
+  const asking = form(field({ name: "key", label: "Key", type: "password", required: true }), "Sign in", async (values) => {
+    if (!/^[!-~]+$/.test(values.key.trim())) throw new Error("a key has only ASCII letters, digits and signs, with no spaces");
+    key.set(values.key.trim());
+    await call("TenantService/ListTenants", { pageSize: 1 }).catch((/** @type {unknown} */ error) => {
+      key.set("");
+      throw error;
+    });
+    signedIn();
+  });
+  document.title = "Sign in · grantlog";
+  fill(document.body, h("main", { class: "sign-in card" }, brand(), h("h1", {}, "Sign in"), Boolean(problem) && failure(problem), asking,
+    aside("You see what your key may see. The operator's is in ", h("code", {}, "admin.key"), " in the data folder, and ", h("code", {}, "grantlog key create"), " makes others.")));
+  asking.querySelector("input")?.focus();
+}

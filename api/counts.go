@@ -47,5 +47,10 @@ func (s *Server) CountDecisions(ctx context.Context, req *pb.CountDecisionsReque
 	if _, err := s.awaitDecisions(ctx, r.tenant, true); err != nil {
 		return nil, err
 	}
-	return s.Views.CountDecisions(ctx, filter, cmp.Or(req.GetUntil(), timestamppb.New(r.Now)).AsTime(), minutes)
+	res, err := s.Views.CountDecisions(ctx, filter, cmp.Or(req.GetUntil(), timestamppb.New(r.Now)).AsTime(), minutes)
+	if err != nil {
+		return nil, err
+	}
+	res.Archived = s.hasArchive(r.tenant)
+	return res, nil
 }

@@ -4,11 +4,15 @@ import (
 	"cmp"
 	"context"
 	"fmt"
+	"slices"
 
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/projections"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
+
+// These keep a page with explanations within what a client takes.
+const maxExplained, maxExplainedPaths = 100, 4
 
 // recordList records a page of a list, and returns the decision's id and the next page's token. p is nil for a list
 // that has no pages.
@@ -76,6 +80,9 @@ func (s *Server) ListPrincipals(ctx context.Context, req *pb.ListPrincipalsReque
 	); err != nil {
 		return nil, err
 	}
+	if req.GetExplain() {
+		p.size = min(p.size, maxExplained)
+	}
 	page, builtIn, err := r.ListPrincipals(ctx, q, req.GetKind(), p.page())
 	if err != nil {
 		return nil, err
@@ -84,9 +91,13 @@ func (s *Server) ListPrincipals(ctx context.Context, req *pb.ListPrincipalsReque
 	d.Listing = &pb.Listing{Type: req.GetKind(), Count: int32(len(page.IDs)), Withheld: page.Withheld}
 	res := &pb.ListPrincipalsResponse{Principals: page.IDs, BuiltInGroups: builtIn, Revision: r.Revision}
 	if req.GetExplain() {
-		if res.Explanations, err = r.ExplainEach(ctx, q, page.IDs); err != nil {
+		if res.Explanations, err = r.ExplainEach(ctx, q, slices.Concat(page.IDs, builtIn)); err != nil {
 			return nil, err
 		}
+		for _, e := range res.Explanations {
+			e.Paths = e.Paths[:min(len(e.Paths), maxExplainedPaths)]
+		}
+		res.Withheld = page.Withheld
 	}
 	res.DecisionId, res.NextPageToken, err = s.recordList(ctx, r, d, p, page.Next)
 	return res, err

@@ -189,7 +189,7 @@ CREATE TABLE decision_blocks (
     first_time timestamptz NOT NULL,
     -- In the same minute as first_time, so that counts add up by the minute.
     last_time  timestamptz NOT NULL,
-    -- How many are allowed checks, denied checks and refused commands.
+    -- How many are allowed checks, denied checks and refused commands, without questions about the past.
     allowed    smallint NOT NULL,
     denied     smallint NOT NULL,
     refused    smallint NOT NULL,

@@ -23,6 +23,7 @@ type outcomes struct{ allowed, denied, refused int64 }
 
 func (o *outcomes) add(d *pb.Decision) {
 	switch check := d.GetKind() == pb.DecisionKind_DECISION_KIND_CHECK; {
+	case d.GetPast():
 	case check && d.GetAllowed():
 		o.allowed++
 	case check:

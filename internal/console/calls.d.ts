@@ -15,6 +15,7 @@ export type * from "../../examples/typescript/src/gen/grantlog/v1/change_pb.js";
 export type * from "../../examples/typescript/src/gen/grantlog/v1/command_pb.js";
 export type * from "../../examples/typescript/src/gen/grantlog/v1/directory_pb.js";
 export type * from "../../examples/typescript/src/gen/grantlog/v1/fact_pb.js";
+export type * from "../../examples/typescript/src/gen/grantlog/v1/key_pb.js";
 export type * from "../../examples/typescript/src/gen/grantlog/v1/log_pb.js";
 export type * from "../../examples/typescript/src/gen/grantlog/v1/model_pb.js";
 export type * from "../../examples/typescript/src/gen/grantlog/v1/proof_pb.js";

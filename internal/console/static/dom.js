@@ -2,6 +2,9 @@
 
 /** @typedef {Record<string, string | boolean | undefined | ((event: Event) => unknown)>} Attributes */
 
+/** These hide in an id, or reorder the words after it. They are shown as escapes, as on the command line. */
+const UNSEEN = /[\u00ad\u200b\u202a-\u202e\u2060-\u2069\ufeff]/g;
+
 /**
  * Makes an element. A function under `onclick` listens for `click`.
  * @template {keyof HTMLElementTagNameMap} Tag
@@ -37,7 +40,8 @@ export function fill(element, ...children) {
  */
 export function flatten(child) {
   if (!child) return [];
-  return typeof child === "string" || child instanceof Node ? [child] : child.flatMap(flatten);
+  if (typeof child === "string") return [child.replace(UNSEEN, (character) => `\\u${character.charCodeAt(0).toString(16).padStart(4, "0")}`)];
+  return child instanceof Node ? [child] : child.flatMap(flatten);
 }
 
 /**

@@ -60,7 +60,8 @@ export function form(fields, label, submit) {
     element.removeAttribute("aria-busy");
     busy = false;
   };
-  const element = h("form", { class: "form", onsubmit }, fields, h("button", { class: "primary", name: "submit" }, label), problem);
+  const element = h("form", { class: "form", onsubmit }, fields);
+  element.append(h("button", { class: "primary", "data-focus": `${label} ${element.querySelector("input")?.name ?? ""}` }, label), problem);
   return element;
 }
 

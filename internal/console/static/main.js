@@ -23,6 +23,7 @@ async function show(applied) {
   const [previous, view] = [current, new View(location.hash)];
   previous.leave();
   current = view;
+  document.body.setAttribute("aria-busy", "true");
   try {
     await redeem(view);
   } catch (error) {
@@ -42,6 +43,7 @@ async function show(applied) {
   const title = pages.find((page) => page.name === view.page)?.title ?? "Console";
   const focused = document.activeElement?.getAttribute("data-focus") ?? document.activeElement?.getAttribute("name");
   document.title = `${title} · grantlog`;
+  document.body.removeAttribute("aria-busy");
   fill(document.body, h("div", { class: "frame" }, sidebar(view, tenants, viewers.get(view.tenant)?.principal), h("main", {},
     view.may("audit") && timeControl(view),
     h("div", { class: "page stack" }, h("h1", { tabindex: "-1" }, title), applied && notice("good", "Done, in ", revision(view, applied), "."), content))));
@@ -89,7 +91,7 @@ function placeFocus(view, name) {
   heading?.focus({ preventScroll: Boolean(name) });
   if (!name) return;
   const restore = () => {
-    const control = document.querySelector(`[data-focus="${CSS.escape(name)}"], .page [name="${CSS.escape(name)}"], [name="${CSS.escape(name)}"]:not(button)`);
+    const control = document.querySelector(`[data-focus="${CSS.escape(name)}"], [name="${CSS.escape(name)}"]`);
     if (control instanceof HTMLElement && document.activeElement === heading) control.focus({ preventScroll: true });
   };
   const observer = new MutationObserver(restore);

@@ -5,16 +5,16 @@ import { when } from "./time.js";
 /** @import { View } from "./view.js" */
 
 /**
- * A short id is never broken across lines.
+ * Returns a class. A short id or badge is never broken across lines.
  * @param {string} text
  */
-function idClass(text) {
-  return text.length > 24 ? "id long" : "id";
+function length(text) {
+  return text.length > 24 ? "long" : "short";
 }
 
 /** @param {string | undefined} text */
 export function id(text) {
-  return text && h("span", { class: idClass(text) }, text);
+  return text && h("span", { class: `id ${length(text)}` }, text);
 }
 
 /**
@@ -23,7 +23,7 @@ export function id(text) {
  * @param {string | undefined} text
  */
 function idLink(view, page, text) {
-  return text && view.may("check") ? h("a", { class: idClass(text), href: view.href(page, { id: text }) }, text) : id(text);
+  return text && view.may("check") ? h("a", { class: `id ${length(text)}`, href: view.href(page, { id: text }) }, text) : id(text);
 }
 
 /**
@@ -56,7 +56,7 @@ export function revision(view, number = "0") {
  * @param {"" | "good" | "bad" | "note"} tone
  */
 export function badge(text, tone = "") {
-  return h("span", { class: `badge ${tone}` }, text);
+  return h("span", { class: `badge ${tone} ${length(text)}` }, text);
 }
 
 /**
@@ -86,6 +86,11 @@ export function section(title, ...content) {
 /** @param {...pb.Child} text */
 export function aside(...text) {
   return h("p", { class: "aside" }, text);
+}
+
+/** Goes with anything that compares who had access. */
+export function withoutConditions() {
+  return aside("Access that needs a request's context or claims is not shown.");
 }
 
 /** @param {[string, pb.Child][]} entries those with no value are left out */
@@ -122,6 +127,14 @@ export function terms(grant) {
   return all.length > 0 && h("span", { class: "aside line" }, all);
 }
 
+/**
+ * Says whose row a removal ends. With no source, it ends everyone's.
+ * @param {string | undefined} source
+ */
+export function forSource(source) {
+  return h("span", { class: "aside line" }, source ? ["for the source ", id(source)] : "for every source that has it");
+}
+
 /** @param {pb.GrantJson} grant */
 export function grantedRole(grant = {}) {
   return [grant.deny && [badge("deny", "bad"), " "], id(grant.role), terms(grant)];
@@ -146,8 +159,8 @@ export function cause(view, what) {
 export function accessColumns(view) {
   return [
     ["Change", (row) => (row.gained ? badge("+ gained", "good") : badge("− lost", "bad"))],
-    ["Principal", (row) => principal(view, row.principal)],
+    ["Principal", (row) => principal(view, row.principal) ?? "the new key"],
     ["Action", (row) => id(row.action)],
-    ["Resource", (row) => resource(view, row.resource)],
+    ["Resource", (row) => resource(view, row.resource) ?? "the new key"],
   ];
 }

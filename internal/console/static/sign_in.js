@@ -28,7 +28,7 @@ export async function redeem(view) {
 /**
  * Asks for a key, and leaves the URL as it is, so that a shared link opens afterwards.
  * @param {unknown} problem
- * @param {() => unknown} signedIn
+ * @param {() => Promise<void>} signedIn
  */
 export function askForKey(problem, signedIn) {
   const asking = form(field({ name: "key", label: "Key", type: "password", required: true }), "Sign in", async (values) => {
@@ -38,9 +38,10 @@ export function askForKey(problem, signedIn) {
       key.set("");
       throw error;
     });
-    signedIn();
+    await signedIn();
   });
   document.title = "Sign in · grantlog";
+  document.body.removeAttribute("aria-busy");
   fill(document.body, h("main", { class: "sign-in card" }, brand(), h("h1", {}, "Sign in"), Boolean(problem) && failure(problem), asking,
     aside("You see what your key may see. The operator's is in ", h("code", {}, "admin.key"), " in the data folder, and ", h("code", {}, "grantlog key create"), " makes others.")));
   asking.querySelector("input")?.focus();

@@ -60,6 +60,16 @@ export class View {
   }
 
   /**
+   * Is call, for a change: its answer is awaited even if the view is left.
+   * @template {pb.Method} M
+   * @param {M} method
+   * @param {pb.Request<M>} request
+   */
+  send(method, request) {
+    return call(method, { tenant: this.tenant, ...request });
+  }
+
+  /**
    * @template {pb.Method} M
    * @param {M} method
    * @param {pb.Request<M>} request

@@ -652,9 +652,10 @@ type ListPrincipalsRequest struct {
 	// As in CheckRequest.
 	ResourceAttributes *structpb.Struct `protobuf:"bytes,9,opt,name=resource_attributes,json=resourceAttributes,proto3" json:"resource_attributes,omitempty"`
 	ActionAttributes   *structpb.Struct `protobuf:"bytes,10,opt,name=action_attributes,json=actionAttributes,proto3" json:"action_attributes,omitempty"`
-	Explain            bool             `protobuf:"varint,11,opt,name=explain,proto3" json:"explain,omitempty"`
-	unknownFields      protoimpl.UnknownFields
-	sizeCache          protoimpl.SizeCache
+	// Fills `explanations` and `withheld`. A page then has at most 100 principals.
+	Explain       bool `protobuf:"varint,11,opt,name=explain,proto3" json:"explain,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *ListPrincipalsRequest) Reset() {
@@ -773,8 +774,10 @@ type ListPrincipalsResponse struct {
 	NextPageToken string   `protobuf:"bytes,3,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	Revision      int64    `protobuf:"varint,4,opt,name=revision,proto3" json:"revision,omitempty"`
 	DecisionId    string   `protobuf:"bytes,5,opt,name=decision_id,json=decisionId,proto3" json:"decision_id,omitempty"`
-	// With `explain`, one for each of `principals`.
-	Explanations  []*Explanation `protobuf:"bytes,6,rep,name=explanations,proto3" json:"explanations,omitempty"`
+	// One for each of `principals` and then of `builtInGroups`, with at most four paths.
+	Explanations []*Explanation `protobuf:"bytes,6,rep,name=explanations,proto3" json:"explanations,omitempty"`
+	// Up to 100 that only a condition kept off this page.
+	Withheld      []string `protobuf:"bytes,7,rep,name=withheld,proto3" json:"withheld,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -847,6 +850,13 @@ func (x *ListPrincipalsResponse) GetDecisionId() string {
 func (x *ListPrincipalsResponse) GetExplanations() []*Explanation {
 	if x != nil {
 		return x.Explanations
+	}
+	return nil
+}
+
+func (x *ListPrincipalsResponse) GetWithheld() []string {
+	if x != nil {
+		return x.Withheld
 	}
 	return nil
 }
@@ -1479,7 +1489,7 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\x13resource_attributes\x18\t \x01(\v2\x17.google.protobuf.StructR\x12resourceAttributes\x12D\n" +
 	"\x11action_attributes\x18\n" +
 	" \x01(\v2\x17.google.protobuf.StructR\x10actionAttributes\x12\x18\n" +
-	"\aexplain\x18\v \x01(\bR\aexplain\"\x83\x02\n" +
+	"\aexplain\x18\v \x01(\bR\aexplain\"\x9f\x02\n" +
 	"\x16ListPrincipalsResponse\x12\x1e\n" +
 	"\n" +
 	"principals\x18\x01 \x03(\tR\n" +
@@ -1489,7 +1499,8 @@ const file_grantlog_v1_access_proto_rawDesc = "" +
 	"\brevision\x18\x04 \x01(\x03R\brevision\x12\x1f\n" +
 	"\vdecision_id\x18\x05 \x01(\tR\n" +
 	"decisionId\x12<\n" +
-	"\fexplanations\x18\x06 \x03(\v2\x18.grantlog.v1.ExplanationR\fexplanations\"\xb1\x02\n" +
+	"\fexplanations\x18\x06 \x03(\v2\x18.grantlog.v1.ExplanationR\fexplanations\x12\x1a\n" +
+	"\bwithheld\x18\a \x03(\tR\bwithheld\"\xb1\x02\n" +
 	"\x12ListActionsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +

@@ -686,7 +686,7 @@ type DecisionCount struct {
 	Start *timestamppb.Timestamp `protobuf:"bytes,1,opt,name=start,proto3" json:"start,omitempty"`
 	// Exclusive.
 	End *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=end,proto3" json:"end,omitempty"`
-	// Checks.
+	// Checks, but not those about the past.
 	Allowed int64 `protobuf:"varint,3,opt,name=allowed,proto3" json:"allowed,omitempty"`
 	Denied  int64 `protobuf:"varint,4,opt,name=denied,proto3" json:"denied,omitempty"`
 	// Commands.
@@ -765,7 +765,9 @@ type CountDecisionsResponse struct {
 	// Up to 60, oldest first.
 	Periods []*DecisionCount `protobuf:"bytes,1,rep,name=periods,proto3" json:"periods,omitempty"`
 	// Set if a filter would take too long to count in full. Decisions before this time may be missing.
-	CountedFrom   *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=counted_from,json=countedFrom,proto3" json:"counted_from,omitempty"`
+	CountedFrom *timestamppb.Timestamp `protobuf:"bytes,2,opt,name=counted_from,json=countedFrom,proto3" json:"counted_from,omitempty"`
+	// Some of the tenant's old decisions were archived, and are neither counted nor listed.
+	Archived      bool `protobuf:"varint,3,opt,name=archived,proto3" json:"archived,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -812,6 +814,13 @@ func (x *CountDecisionsResponse) GetCountedFrom() *timestamppb.Timestamp {
 		return x.CountedFrom
 	}
 	return nil
+}
+
+func (x *CountDecisionsResponse) GetArchived() bool {
+	if x != nil {
+		return x.Archived
+	}
+	return false
 }
 
 type ListDecisionsRequest struct {
@@ -1833,10 +1842,11 @@ const file_grantlog_v1_audit_proto_rawDesc = "" +
 	"\x03end\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\x03end\x12\x18\n" +
 	"\aallowed\x18\x03 \x01(\x03R\aallowed\x12\x16\n" +
 	"\x06denied\x18\x04 \x01(\x03R\x06denied\x12\x18\n" +
-	"\arefused\x18\x05 \x01(\x03R\arefused\"\x8d\x01\n" +
+	"\arefused\x18\x05 \x01(\x03R\arefused\"\xa9\x01\n" +
 	"\x16CountDecisionsResponse\x124\n" +
 	"\aperiods\x18\x01 \x03(\v2\x1a.grantlog.v1.DecisionCountR\aperiods\x12=\n" +
-	"\fcounted_from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\vcountedFrom\"\xa7\x03\n" +
+	"\fcounted_from\x18\x02 \x01(\v2\x1a.google.protobuf.TimestampR\vcountedFrom\x12\x1a\n" +
+	"\barchived\x18\x03 \x01(\bR\barchived\"\xa7\x03\n" +
 	"\x14ListDecisionsRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x1c\n" +
 	"\tprincipal\x18\x02 \x01(\tR\tprincipal\x12\x1a\n" +

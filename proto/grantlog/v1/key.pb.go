@@ -89,9 +89,11 @@ type CreateKeyRequest struct {
 	OnBehalfOf string      `protobuf:"bytes,7,opt,name=on_behalf_of,json=onBehalfOf,proto3" json:"on_behalf_of,omitempty"`
 	Claims     *Claims     `protobuf:"bytes,8,opt,name=claims,proto3" json:"claims,omitempty"`
 	// Makes no key, and returns no secret.
-	DryRun        bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	DryRun bool `protobuf:"varint,9,opt,name=dry_run,json=dryRun,proto3" json:"dry_run,omitempty"`
+	// As in ApplyRequest.
+	ExpectedRevision *int64 `protobuf:"varint,10,opt,name=expected_revision,json=expectedRevision,proto3,oneof" json:"expected_revision,omitempty"`
+	unknownFields    protoimpl.UnknownFields
+	sizeCache        protoimpl.SizeCache
 }
 
 func (x *CreateKeyRequest) Reset() {
@@ -185,6 +187,13 @@ func (x *CreateKeyRequest) GetDryRun() bool {
 		return x.DryRun
 	}
 	return false
+}
+
+func (x *CreateKeyRequest) GetExpectedRevision() int64 {
+	if x != nil && x.ExpectedRevision != nil {
+		return *x.ExpectedRevision
+	}
+	return 0
 }
 
 type CreateKeyResponse struct {
@@ -522,7 +531,7 @@ const file_grantlog_v1_key_proto_rawDesc = "" +
 	"\x15grantlog/v1/key.proto\x12\vgrantlog.v1\x1a\x1fgoogle/protobuf/timestamp.proto\x1a\x18grantlog/v1/change.proto\x1a\x19grantlog/v1/command.proto\x1a\x17grantlog/v1/state.proto\":\n" +
 	"\bKeyGrant\x12\x12\n" +
 	"\x04role\x18\x01 \x01(\tR\x04role\x12\x1a\n" +
-	"\bresource\x18\x02 \x01(\tR\bresource\"\xbc\x02\n" +
+	"\bresource\x18\x02 \x01(\tR\bresource\"\x84\x03\n" +
 	"\x10CreateKeyRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x12\n" +
@@ -534,7 +543,10 @@ const file_grantlog_v1_key_proto_rawDesc = "" +
 	"\fon_behalf_of\x18\a \x01(\tR\n" +
 	"onBehalfOf\x12+\n" +
 	"\x06claims\x18\b \x01(\v2\x13.grantlog.v1.ClaimsR\x06claims\x12\x17\n" +
-	"\adry_run\x18\t \x01(\bR\x06dryRun\"\x92\x01\n" +
+	"\adry_run\x18\t \x01(\bR\x06dryRun\x120\n" +
+	"\x11expected_revision\x18\n" +
+	" \x01(\x03H\x00R\x10expectedRevision\x88\x01\x01B\x14\n" +
+	"\x12_expected_revision\"\x92\x01\n" +
 	"\x11CreateKeyResponse\x12\x1c\n" +
 	"\tprincipal\x18\x01 \x01(\tR\tprincipal\x12\x16\n" +
 	"\x06secret\x18\x02 \x01(\tR\x06secret\x12\x1a\n" +
@@ -623,6 +635,7 @@ func file_grantlog_v1_key_proto_init() {
 	file_grantlog_v1_change_proto_init()
 	file_grantlog_v1_command_proto_init()
 	file_grantlog_v1_state_proto_init()
+	file_grantlog_v1_key_proto_msgTypes[1].OneofWrappers = []any{}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
 		File: protoimpl.DescBuilder{

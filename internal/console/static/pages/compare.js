@@ -1,6 +1,6 @@
 import { actionField, principalField, resourceField } from "../fields.js";
 import { query } from "../forms.js";
-import { accessColumns, cause, section } from "../parts.js";
+import { accessColumns, cause, section, withoutConditions } from "../parts.js";
 import { empty } from "../states.js";
 import { pageSize, paged, table } from "../tables.js";
 import { parseMoment } from "../time.js";
@@ -22,7 +22,7 @@ export function compare(view) {
       principalField(view), actionField(view, { hint: "any" }), resourceField(view, { name: "under", label: "Under", hint: "/" }),
     ], "Compare")),
     from
-      ? section("Access gained and lost", paged(source, table([...accessColumns(view), ["Because", (row) => cause(view, row.cause)]]), "Access is the same at both moments."))
+      ? section("Access gained and lost", paged(source, table([...accessColumns(view), ["Because", (row) => cause(view, row.cause)]]), "No known principal gained or lost access."), withoutConditions())
       : empty("Give a revision or a date, to see who has gained or lost access since."),
   ];
 }

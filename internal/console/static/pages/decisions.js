@@ -41,10 +41,14 @@ function filterOf({ params: { principal: who, action, resource: what, caller } }
 /** @param {View} view */
 async function overTime(view) {
   const until = (await momentOf(view))?.time;
-  const { periods = [], countedFrom } = await view.call("AuditService/CountDecisions", { ...filterOf(view), until, minutes: Number(view.params.minutes ?? 60) });
+  const { periods = [], countedFrom, archived } = await view.call("AuditService/CountDecisions", { ...filterOf(view), until, minutes: Number(view.params.minutes ?? 60) });
   /** @type {(kind: "allowed" | "denied" | "refused") => string} */
   const total = (kind) => periods.reduce((sum, period) => sum + Number(period[kind] ?? 0), 0).toLocaleString();
-  if (!periods.some((period) => period.allowed ?? period.denied ?? period.refused)) return empty("No check was made and no command refused in this time.");
+  const missing = [
+    archived && notice("note", "Old decisions were archived, and are not on this page."),
+    countedFrom && notice("note", "There were too many to count them all. Those before ", when(countedFrom), " are left out."),
+  ];
+  if (!periods.some((period) => period.allowed ?? period.denied ?? period.refused)) return [empty("There is no check or refused command to count in this time."), missing];
   return [
     h("p", { class: "legend" }, h("span", { class: "allowed" }, `${total("allowed")} allowed`), h("span", { class: "denied" }, `${total("denied")} denied`), h("span", { class: "refused" }, `${total("refused")} commands refused`)),
     chart("Decisions over time", periods.map(({ start, end, allowed = "0", denied = "0", refused = "0" }) => ({
@@ -54,7 +58,7 @@ async function overTime(view) {
       current: start === view.params.since,
     }))),
     h("p", { class: "axis aside" }, when(periods.at(0)?.start), when(periods.at(-1)?.end)),
-    countedFrom && notice("note", "There were too many to count them all. Those before ", when(countedFrom), " are left out."),
+    missing,
   ];
 }
 

@@ -2,8 +2,8 @@ import { propose } from "../change.js";
 import { button, h } from "../dom.js";
 import { principalField, resourceField, roleField } from "../fields.js";
 import { field, form, query } from "../forms.js";
-import { grantedRole, id, origin, principal, resource, section, terms } from "../parts.js";
-import { disclosure } from "../states.js";
+import { forSource, grantedRole, id, origin, principal, resource, section, terms } from "../parts.js";
+import { disclosure, notice } from "../states.js";
 import { pageSize, paged, table } from "../tables.js";
 import { parseTime } from "../time.js";
 import { readOnly } from "./read_only.js";
@@ -28,7 +28,7 @@ function grantForm(view) {
   const required = { required: true };
   const element = form([
     field(principalField(view, { ...required, name: "to", value: view.params.principal })),
-    field(roleField(view, { ...required, name: "granted" })),
+    field(roleField(view, { ...required, name: "granted", value: view.params.role })),
     field(resourceField(view, { ...required, name: "on", value: view.params.resource })),
     field({ name: "kind", label: "Change", options: { allow: "Allow", deny: "Deny", revoke: "Revoke" } }),
   ], "Preview", (values) => {
@@ -41,7 +41,13 @@ function grantForm(view) {
       ...named, deny: values.kind === "deny", thisOnly: Boolean(values.thisOnly), when: values.when,
       notBefore: parseTime(values.notBefore), expiresAt: parseTime(values.expiresAt),
     };
-    propose(view, [grant.deny ? "Deny " : "Grant ", id(grant.role), " on ", id(grant.resource), " to ", id(grant.principal), terms(grant)], () => ({ changes: [{ grant }] }));
+    propose(view, [grant.deny ? "Deny " : "Grant ", id(grant.role), " on ", id(grant.resource), " to ", id(grant.principal), terms(grant)], async () => {
+      if (!view.may("check")) return { changes: [{ grant }], notes: [notice("note", "If it has this grant already, its limits are replaced.")] };
+      const { grants: stored = [], revision } = await view.call("DirectoryService/ListGrants", { ...named, source: "" });
+      const replaced = stored.filter((row) => Boolean(row.grant?.deny) === grant.deny);
+      const notes = replaced.map((row) => notice("note", "It has this grant already. This replaces it, and any limits that it has.", terms(row.grant ?? {})));
+      return { changes: [{ grant }], notes, expectedRevision: revision };
+    });
   });
   element.append(disclosure("Limits", () => h("div", { class: "form" },
     field({ name: "notBefore", label: "From", type: "datetime-local" }),
@@ -56,7 +62,7 @@ function grantForm(view) {
  * @param {pb.GrantJson} grant
  */
 function revoke(view, { principal: who, role, resource: where, deny, source }) {
-  propose(view, [deny ? "Lift the deny of " : "Revoke ", id(role), " on ", id(where), " from ", id(who), terms({ source })],
+  propose(view, [deny ? "Lift the deny of " : "Revoke ", id(role), " on ", id(where), " from ", id(who), forSource(source)],
     () => ({ changes: [{ revoke: { principal: who, role, resource: where, deny, source } }] }));
 }
 

@@ -1,3 +1,4 @@
+import { ApiError } from "../api.js";
 import { confirm, propose } from "../change.js";
 import { button, h } from "../dom.js";
 import { resourceField, roleField } from "../fields.js";
@@ -29,11 +30,34 @@ async function keyForm(view) {
     field({ name: "expiresAt", label: "Until", type: "datetime-local" }),
   ], "Preview", ({ name, kind, role, resource, expiresAt }) => {
     const request = { name, kind, expiresAt: parseTime(expiresAt), grants: role ? [{ role, resource }] : [] };
-    confirm(view, ["Make the key ", id(name), terms(request)], () => view.call("KeyService/CreateKey", { ...request, dryRun: true }), async (reason) => {
-      const made = await view.call("KeyService/CreateKey", { ...request, reason });
-      return { ...made, keep: [notice("note", "Copy the secret of ", id(made.principal), " now. It is never shown again."), h("pre", { class: "secret", tabindex: "0" }, made.secret)] };
-    });
+    confirm(view, ["Make the key ", id(name), role && [" with ", id(role), " on ", id(resource || "/")], terms(request)], () => rehearseKey(view, request));
   });
+}
+
+/**
+ * @param {View} view
+ * @param {pb.CreateKeyRequestJson} request
+ * @returns {Promise<import("../change.js").Preview>}
+ */
+async function rehearseKey(view, request) {
+  const { impact = {}, principal: tried, revision } = await view.call("KeyService/CreateKey", { ...request, dryRun: true });
+  // Each try has another random suffix.
+  for (const row of impact.changes ?? []) {
+    if (row.principal === tried) row.principal = undefined;
+    if (row.resource === tried) row.resource = undefined;
+  }
+  let unanswered = false;
+  return {
+    impact,
+    async apply(reason) {
+      if (unanswered) throw new Error("the key may have been made; cancel, and revoke it if it is in the list");
+      const made = await view.send("KeyService/CreateKey", { ...request, reason, expectedRevision: revision }).catch((/** @type {unknown} */ error) => {
+        unanswered = !(error instanceof ApiError) || error.code === "unavailable";
+        throw error;
+      });
+      return { ...made, keep: [notice("note", "Copy the secret of ", id(made.principal), " now. It is never shown again."), h("pre", { class: "secret", tabindex: "0" }, made.secret)] };
+    },
+  };
 }
 
 /** @param {View} view */

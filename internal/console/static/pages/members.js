@@ -2,7 +2,7 @@ import { propose } from "../change.js";
 import { button } from "../dom.js";
 import { principalField } from "../fields.js";
 import { field, form, query } from "../forms.js";
-import { id, origin, principal, section, terms } from "../parts.js";
+import { forSource, id, origin, principal, section, terms } from "../parts.js";
 import { pageSize, paged, table } from "../tables.js";
 import { readOnly } from "./read_only.js";
 
@@ -35,7 +35,7 @@ export function members(view) {
  * @param {pb.MembershipJson} membership
  */
 function remove(view, membership) {
-  propose(view, ["Remove ", id(membership.member), " from ", id(membership.group), terms(membership)], () => ({ changes: [{ removeMember: membership }] }));
+  propose(view, ["Remove ", id(membership.member), " from ", id(membership.group), forSource(membership.source)], () => ({ changes: [{ removeMember: membership }] }));
 }
 
 /**

@@ -78,7 +78,7 @@ function label(view, node, here) {
   const inherit = Object.entries(node.inherit ?? {});
   const cutAll = node.inherit?.["*"] === false;
   return h("div", { class: "twig", "aria-current": here && "true" },
-    h("a", { class: "id long", href: view.with({ id: node.id }) }, node.id),
+    h("a", { class: "id", href: view.with({ id: node.id }) }, node.id),
     inherit.map(([name, inherits]) => (inherits ? cutAll && badge(`inherits ${name}`) : badge(name === "*" ? "inheritance cut" : `${name} cut`, "note"))),
     node.personal && badge("personal", "note"), node.public && badge("public"), node.hidden && badge("hidden"));
 }
@@ -95,20 +95,23 @@ async function access(view, name) {
   /** @type {import("../tables.js").Source<Row>} */
   const source = async (pageToken) => {
     const page = await view.call("AccessService/ListPrincipals", { action, resource: name, at: view.at, explain: true, pageSize, pageToken });
-    const open = pageToken ? [] : (page.builtInGroups ?? []).map((group) => ({ name: group, paths: [] }));
-    return { ...page, rows: [...open, ...(page.principals ?? []).map((who, i) => ({ name: who, paths: page.explanations?.[i].paths ?? [] }))] };
+    const { principals = [], builtInGroups = [], withheld = [], explanations = [] } = page;
+    const rows = [...principals, ...builtInGroups].map((who, i) => ({ name: who, paths: explanations[i].paths ?? [] }));
+    // Everyone is the two other built-in groups together, and those have the paths.
+    const open = rows.splice(principals.length).filter((row) => !pageToken && row.name !== "all:everyone");
+    return { ...page, rows: [...open, ...rows, ...withheld.map((who) => ({ name: who, paths: [] }))] };
   };
   /** @type {import("../tables.js").Column<Row>[]} */
   const columns = [
-    ["Principal", (row) => principal(view, row.name)],
+    ["Principal", (row) => [principal(view, row.name), row.name.startsWith("all:") && h("span", { class: "aside line" }, "known or not, unless denied or disabled")]],
     ["Through", ({ paths }) => [
       paths.slice(0, PATHS_SHOWN).map((path) => through(view, path)),
-      paths.length > PATHS_SHOWN && `and ${paths.length - PATHS_SHOWN} more`,
-      paths.length === 0 && "Everyone in it, known or not",
+      paths.length > PATHS_SHOWN && "and more",
+      paths.length === 0 && badge("only if a condition is met", "note"),
     ]],
-    ["", (row) => row.paths.length > 0 && h("a", { href: view.href("check", { principal: row.name, action, resource: name }), "aria-label": `Why ${row.name}` }, "Why")],
+    ["", (row) => h("a", { href: view.href("check", { principal: row.name, action, resource: name }), "aria-label": `Why ${row.name}` }, "Why")],
   ];
-  return [chooser, paged(source, table(columns), ["Nobody may ", id(action), " it."])];
+  return [chooser, paged(source, table(columns), ["No known principal may ", id(action), " it."])];
 }
 
 /**

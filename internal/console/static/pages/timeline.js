@@ -1,8 +1,9 @@
 // When a principal held access, resource by resource.
-import { h } from "../dom.js";
+import { h, joined } from "../dom.js";
 import { actionField, commonActions, resourceField } from "../fields.js";
 import { query } from "../forms.js";
-import { aside, cause, count, facts, id } from "../parts.js";
+import { momentOf } from "../moment.js";
+import { aside, cause, count, facts, id, withoutConditions } from "../parts.js";
 import { disclosure, empty, later } from "../states.js";
 import { sortable, timeText, when } from "../time.js";
 
@@ -27,9 +28,13 @@ export async function timeline(view, principal) {
       return { resource, intervals };
     }));
     const held = rows.filter((row) => row.intervals.length > 0);
+    const never = rows.filter((row) => row.intervals.length === 0);
     return [
-      held.length > 0 ? bands(view, held) : empty("It was never allowed to ", id(action), view.params.resource ? " this." : " what its grants name."),
+      held.length > 0 && bands(view, held),
+      never.length > 0 && h("p", {}, "It was never allowed to ", id(action), " ", joined(never.map((row) => id(row.resource)), ", "), "."),
+      rows.length === 0 && empty("No recent grant names it or its groups."),
       !view.params.resource && aside(`This covers up to ${MOST_ROWS} resources from the recent grants of the principal and its groups. Name a resource to see any other.`),
+      withoutConditions(),
     ];
   })];
 }
@@ -40,8 +45,9 @@ export async function timeline(view, principal) {
  * @param {string} principal
  */
 async function everGranted(view, principal) {
+  const toRevision = (await momentOf(view))?.revision.toString();
   const changesOf = async (/** @type {string} */ subject) => {
-    const { events = [] } = await view.call("AuditService/ListEvents", { principal: subject, newestFirst: true, pageSize: MOST_EVENTS });
+    const { events = [] } = await view.call("AuditService/ListEvents", { principal: subject, toRevision, newestFirst: true, pageSize: MOST_EVENTS });
     return events.flatMap((event) => event.changes ?? []);
   };
   const grantedTo = (/** @type {string} */ subject, /** @type {pb.ChangeJson[]} */ changes) =>
@@ -51,8 +57,8 @@ async function everGranted(view, principal) {
   ]);
   const grants = [...grantedTo(principal, own), ...entitlements.map((held) => held.grant)];
   const found = () => [...new Set(grants.flatMap((grant) => grant?.resource ?? []))];
-  const joined = own.flatMap(({ addMember }) => (addMember?.member === principal && addMember.group) || []);
-  for (const group of [...new Set([...joined, ...groups])].slice(0, MOST_GROUPS)) {
+  const entered = own.flatMap(({ addMember }) => (addMember?.member === principal && addMember.group) || []);
+  for (const group of [...new Set([...entered, ...groups])].slice(0, MOST_GROUPS)) {
     if (found().length < MOST_ROWS) grants.push(...grantedTo(group, await changesOf(group)));
   }
   return found();

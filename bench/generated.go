@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math/rand/v2"
 
+	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/internal/hplabs"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -73,22 +74,6 @@ func (g generated) pairs(count int) (pairs []pair) {
 	return pairs
 }
 
-func roleChange(name string, actions ...string) *pb.Change {
-	return &pb.Change{Kind: &pb.Change_PutRole{PutRole: &pb.Role{Name: name, Permissions: []*pb.Permission{{Actions: actions}}}}}
-}
-
-func memberChange(group, member string) *pb.Change {
-	return &pb.Change{Kind: &pb.Change_AddMember{AddMember: &pb.Membership{Group: group, Member: member}}}
-}
-
-func grantChange(principal, role, resource string) *pb.Change {
-	return &pb.Change{Kind: &pb.Change_Grant{Grant: &pb.Grant{Principal: principal, Role: role, Resource: resource}}}
-}
-
-func resourceChange(id, parent string) *pb.Change {
-	return &pb.Change{Kind: &pb.Change_PutResource{PutResource: &pb.PutResource{Id: id, Parent: &parent}}}
-}
-
 // commands yields the tenant in commands of the largest size.
 func (g generated) commands() iter.Seq[[]*pb.Change] {
 	return func(yield func([]*pb.Change) bool) {
@@ -109,24 +94,24 @@ func (g generated) commands() iter.Seq[[]*pb.Change] {
 
 func (g generated) eachChange(add func(*pb.Change)) {
 	id := fmt.Sprint
-	add(roleChange(hplabs.Holder, hplabs.Action))
+	add(client.PutRole(hplabs.Holder, hplabs.Action))
 	for i := range g.divisions() {
-		add(memberChange("group:all", id("group:division", i)))
+		add(client.AddMember("group:all", id("group:division", i)))
 	}
 	for i := range g.departments() {
-		add(memberChange(id("group:division", i%g.divisions()), id("group:department", i)))
+		add(client.AddMember(id("group:division", i%g.divisions()), id("group:department", i)))
 	}
 	for i := range g.teams() {
-		add(memberChange(id("group:department", i%g.departments()), id("group:team", i)))
+		add(client.AddMember(id("group:department", i%g.departments()), id("group:team", i)))
 	}
 	for i := range g.people() {
 		for _, team := range g.teamsOf(i) {
-			add(memberChange(id("group:team", team), id("user:", i)))
+			add(client.AddMember(id("group:team", team), id("user:", i)))
 		}
 	}
 	place := func(resource, parent, holder string) {
-		add(resourceChange(resource, parent))
-		add(grantChange(holder, hplabs.Holder, resource))
+		add(client.PutResource(resource, parent))
+		add(client.Grant(holder, hplabs.Holder, resource))
 	}
 	for i := range g.sites() {
 		place(id("site:", i), "/", id("group:department", i%g.departments()))
@@ -143,7 +128,7 @@ func (g generated) eachChange(add func(*pb.Change)) {
 		place(id("perm:", i), id("folder:", g.folderOf(i)), holder)
 	}
 	for i := range 10 {
-		add(grantChange(seesTen, hplabs.Holder, id("perm:", i*g.documents()/10)))
+		add(client.Grant(seesTen, hplabs.Holder, id("perm:", i*g.documents()/10)))
 	}
-	add(grantChange(seesAll, hplabs.Holder, "/"))
+	add(client.Grant(seesAll, hplabs.Holder, "/"))
 }

@@ -13,6 +13,7 @@ import (
 	"golang.org/x/sync/errgroup"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/internal/hplabs"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 	rpc "github.com/grantlog/grantlog/proto/grantlog/v1/grantlogv1connect"
@@ -139,7 +140,7 @@ func (g *grantlog) usersOf(ctx context.Context, permission string) ([]string, er
 }
 
 func (g *grantlog) grant(ctx context.Context, l link) error {
-	return g.apply(ctx, l.subject, grantChange(l.subject, hplabs.Holder, l.object))
+	return g.apply(ctx, l.subject, client.Grant(l.subject, hplabs.Holder, l.object))
 }
 
 func (g *grantlog) status(ctx context.Context) (*pb.GetStatusResponse, error) {

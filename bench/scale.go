@@ -12,6 +12,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/internal/hplabs"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 	rpc "github.com/grantlog/grantlog/proto/grantlog/v1/grantlogv1connect"
@@ -74,7 +75,7 @@ func (s *sheet) checkGenerated(ctx context.Context, g generated) {
 			for i := 0; writing.Err() == nil && err == nil; i++ {
 				command := make([]*pb.Change, commandSize)
 				for j := range command {
-					command[j] = grantChange(fmt.Sprint("user:busy", j), hplabs.Holder, fmt.Sprint("perm:", scatter(i*commandSize+j, g.documents())))
+					command[j] = client.Grant(fmt.Sprint("user:busy", j), hplabs.Holder, fmt.Sprint("perm:", scatter(i*commandSize+j, g.documents())))
 				}
 				err = s.apply(ctx, "", command...)
 			}
@@ -110,7 +111,7 @@ func (s *sheet) listGenerated(ctx context.Context, g generated) {
 	// Each run has a role and an action of its own, so that nobody had its access before.
 	name, person := func(prefix string, run int) string { return fmt.Sprint(prefix, run) }, fmt.Sprint("user:", g.people()-1)
 	for run := range runs {
-		s.do("Adding a role", func() error { return s.apply(ctx, "", roleChange(name("role", run), name("first", run))) })
+		s.do("Adding a role", func() error { return s.apply(ctx, "", client.PutRole(name("role", run), name("first", run))) })
 	}
 	untilListed := func(what string, step func(run int) (c *pb.Change, principal, action string)) {
 		s.take(what+" until a list shows it, ms", timed(runs, time.Millisecond, func(run int) error {
@@ -122,13 +123,13 @@ func (s *sheet) listGenerated(ctx context.Context, g generated) {
 		}))
 	}
 	untilListed("A grant on / to everyone's group", func(run int) (*pb.Change, string, string) {
-		return grantChange("group:all", name("role", run), "/"), person, name("first", run)
+		return client.Grant("group:all", name("role", run), "/"), person, name("first", run)
 	})
 	untilListed("A role edit", func(run int) (*pb.Change, string, string) {
-		return roleChange(name("role", run), name("second", run)), person, name("second", run)
+		return client.PutRole(name("role", run), name("second", run)), person, name("second", run)
 	})
 	untilListed("A new member", func(run int) (*pb.Change, string, string) {
-		return memberChange("group:team0", name("user:new", run)), name("user:new", run), name("second", run)
+		return client.AddMember("group:team0", name("user:new", run)), name("user:new", run), name("second", run)
 	})
 }
 

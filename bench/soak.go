@@ -8,9 +8,9 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/internal/hplabs"
 	"github.com/grantlog/grantlog/internal/watch"
-	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
 
 const soakPeriods = 10
@@ -18,9 +18,9 @@ const soakPeriods = 10
 // churn gives and takes the grants of a few people, so that the state does not grow.
 var churn = workload{callers: 4, perCall: 1, ask: func(ctx context.Context, s system, q *questions, caller, i int) error {
 	principal, resource := fmt.Sprint("user:churn", caller), q.Permissions[i/2%100]
-	change := grantChange(principal, hplabs.Holder, resource)
+	change := client.Grant(principal, hplabs.Holder, resource)
 	if i/200%2 == 1 {
-		change = &pb.Change{Kind: &pb.Change_Revoke{Revoke: &pb.Revoke{Principal: principal, Role: hplabs.Holder, Resource: resource}}}
+		change = client.Revoke(principal, hplabs.Holder, resource)
 	}
 	return s.(*sheet).apply(ctx, "", change)
 }}

@@ -7,6 +7,7 @@ import (
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/grantlog/grantlog/client"
 	"github.com/grantlog/grantlog/internal/hplabs"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 	rpc "github.com/grantlog/grantlog/proto/grantlog/v1/grantlogv1connect"
@@ -15,10 +16,10 @@ import (
 // manyTenants measures what small tenants cost. Each has three roles, twenty people in two groups, and twenty granted
 // resources, and is asked a check.
 func manyTenants(ctx context.Context) error {
-	changes := []*pb.Change{roleChange(hplabs.Holder, hplabs.Action), roleChange("editor", "read", "write"), roleChange("owner", "*")}
+	changes := []*pb.Change{client.PutRole(hplabs.Holder, hplabs.Action), client.PutRole("editor", "read", "write"), client.PutRole("owner", "*")}
 	for i := range 20 {
 		group, resource := fmt.Sprint("group:", i%2), fmt.Sprint("perm:", i)
-		changes = append(changes, memberChange(group, fmt.Sprint("user:", i)), resourceChange(resource, "/"), grantChange(group, hplabs.Holder, resource))
+		changes = append(changes, client.AddMember(group, fmt.Sprint("user:", i)), client.PutResource(resource, "/"), client.Grant(group, hplabs.Holder, resource))
 	}
 	rows, err := withSheet(ctx, func(s *sheet) {
 		s.take(fmt.Sprintf("Create, fill and ask %d tenants, s", *tenants), timed(1, time.Second, func(int) error {

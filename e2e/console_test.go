@@ -125,7 +125,7 @@ func TestMarkupStaysTextAndFitsAPhoneOnEveryPage(t *testing.T) {
 	b.do(chromedp.EmulateViewport(360, 700))
 	inspect := func(view string) {
 		eval[bool](b, `document.querySelectorAll("details").forEach(details => details.open = true), true`)
-		withNone := strings.Contains("verification scopes reports?kind=UNUSED&days=0", view)
+		withNone := view == "verification" || view == "scopes"
 		if shown := b.text(); !withNone && !strings.Contains(shown, "<img/src=x/onerror=alert(1)><b>&amp;") {
 			t.Errorf("%s lacks the text: %s", view, shown)
 		}
@@ -169,7 +169,8 @@ func TestTheConsoleSaysWhenThereIsNothingAndWhenTheServerIsAway(t *testing.T) {
 }
 
 func TestTheConsoleLoadsNothingFromElsewhere(t *testing.T) {
-	res := get(http.DefaultClient.Do(get(http.NewRequestWithContext(ctx, http.MethodGet, ts.Start(t).URL, nil))(t)))(t)
+	res, err := http.DefaultClient.Do(get(http.NewRequestWithContext(ctx, http.MethodGet, ts.Start(t).URL, nil))(t))
+	ts.Must(t, err)
 	defer res.Body.Close()
 	policy := res.Header.Get("Content-Security-Policy")
 	if res.Request.URL.Path != "/console/" || !strings.HasPrefix(policy, "default-src 'none'") {

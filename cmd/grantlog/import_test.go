@@ -43,7 +43,7 @@ func TestACSVIsImportedOnceHoweverItWasSaved(t *testing.T) {
 		sh.withInput(saved).run(0, "import csv - --prune").prints("grants 0 0 0 2", "Nothing to change")
 	}
 	for saved, want := range map[string]string{
-		"user,role,resource,expiers\nada,viewer,/,2099-01-01":                `:1: column 4, "expiers", is unknown`,
+		"user,role,resource,expirez\nada,viewer,/,2099-01-01":                `:1: column 4, "expirez", is unknown`,
 		"title\nuser,role,resource,expires\n\nada,viewer,/,03/04/2099":       `:4: expires: "03/04/2099" is ambiguous`,
 		"user,role,resource\n1.23457E+11,viewer,/":                           ":2: user is \"1.23457E+11\", which a spreadsheet",
 		"user,role,resource\nad\u200ba,viewer,/":                             "invisible character",

@@ -32,11 +32,11 @@ func patch(resource, body object) (fault error) {
 		values, isObject := value.(object)
 		switch path := text(operation, "path"); {
 		case op != opAdd && op != opRemove && op != opReplace:
-			values, fault = nil, cmp.Or(fault, error(domain.ErrInvalid.Because(invalidSyntax, "op is %s; use add, remove or replace", domain.Quote(op))))
+			values, fault = nil, cmp.Or(fault, domain.ErrInvalid.Because(invalidSyntax, "op is %s; use add, remove or replace", domain.Quote(op)))
 		case path != "":
 			values = object{path: value}
 		case op == opRemove || !isObject:
-			values, fault = nil, cmp.Or(fault, error(domain.ErrInvalid.Because(noTarget, "an operation with no path must add or replace, and its value must be an object")))
+			values, fault = nil, cmp.Or(fault, domain.ErrInvalid.Because(noTarget, "an operation with no path must add or replace, and its value must be an object"))
 		}
 		for _, path := range slices.Sorted(maps.Keys(values)) {
 			fault = cmp.Or(fault, patchPath(resource, op, path, values[path]))

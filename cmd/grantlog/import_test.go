@@ -61,6 +61,7 @@ func TestACSVIsImportedOnceHoweverItWasSaved(t *testing.T) {
 	} {
 		sh.withInput(saved).run(2, "import csv -").notes(want)
 	}
+	sh.withInput("user,role,resource,Remarks\nzoe\u0308,viewer,/a").run(0, "import csv - --dry-run").notes(`:2: "user:zoe\u0308" is kept as it is, and so is not "user:zo\u00eb"`)
 	sh.run(0, "tenant list").prints("acme 3")
 }
 

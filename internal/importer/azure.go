@@ -79,7 +79,7 @@ func (in *Input) readPortalCSV(file textfile.File) {
 	}
 }
 
-// trimmed drops the spaces that a few of Azure's own names end in.
+// trimmed drops the spaces around a name, which a few of Azure's own end in.
 func (in *Input) trimmed(at protoyaml.Position, name string) string {
 	if strings.TrimSpace(name) != name {
 		in.warn(at, "dropped the space around %q", name)
@@ -137,7 +137,7 @@ func (in *Input) grantOf(at protoyaml.Position, a assignment) *pb.Grant {
 	case entraKinds[typ] == "":
 		in.failed(at.Errorf("the principal's type is %.60q; use User, Group or ServicePrincipal", a.principalType))
 	default:
-		return &pb.Grant{Principal: entraKinds[typ] + ":" + in.lower(a.principalID), Role: domain.FoldCase(path.Base(a.role)), Resource: a.scope}
+		return &pb.Grant{Principal: entraKinds[typ] + ":" + in.lower(in.trimmed(at, a.principalID)), Role: domain.FoldCase(path.Base(a.role)), Resource: in.trimmed(at, a.scope)}
 	}
 	return nil
 }

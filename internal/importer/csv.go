@@ -40,7 +40,7 @@ var csvColumns = map[string][]string{
 	"starts":    {"notbefore", "starts", "start", "startdate", "validfrom"},
 	"expires":   {"expires", "expiresat", "expiry", "expirydate", "enddate", "validuntil"},
 	"when":      {"when", "condition"},
-	"":          {"note", "notes", "comment", "comments", "description", "reason", "ticket", "name", "displayname"},
+	"":          {"note", "notes", "remark", "remarks", "comment", "comments", "description", "reason", "ticket", "name", "displayname"},
 }
 
 func columnOf(name string) (column string, known bool) {

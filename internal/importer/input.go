@@ -9,6 +9,8 @@ import (
 	"strings"
 	"unicode"
 
+	"golang.org/x/text/unicode/norm"
+
 	"github.com/grantlog/grantlog/domain"
 	"github.com/grantlog/grantlog/internal/protoyaml"
 	"github.com/grantlog/grantlog/internal/textfile"
@@ -78,6 +80,9 @@ func (in *Input) add(to *[]Item, at protoyaml.Position, change *pb.Change) {
 		if i := strings.IndexFunc(id, isInvisible); i >= 0 {
 			in.failed(at.Errorf("%+q has an invisible character, and would name someone or something else; type it again", id))
 			return
+		}
+		if usual := norm.NFKC.String(id); usual != id {
+			in.warn(at, "%+q is kept as it is, and so is not %+q, which looks like it", id, usual)
 		}
 	}
 	if err := validate(change); err != nil {

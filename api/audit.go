@@ -32,7 +32,7 @@ func (s *Server) ListEvents(ctx context.Context, req *pb.ListEventsRequest) (*pb
 	res := &pb.ListEventsResponse{Events: page}
 	if req.GetDescribe() > 0 {
 		for _, event := range page {
-			res.Descriptions = append(res.Descriptions, describe(event.GetChanges(), int(req.GetDescribe())))
+			res.Descriptions = append(res.Descriptions, describe(event, req))
 			event.Changes = nil
 		}
 	}
@@ -40,9 +40,9 @@ func (s *Server) ListEvents(ctx context.Context, req *pb.ListEventsRequest) (*pb
 	return res, err
 }
 
-func describe(changes []*pb.Change, most int) *pb.Description {
-	description := &pb.Description{Changes: int32(len(changes))}
-	for _, change := range changes[:min(most, len(changes))] {
+func describe(event *pb.Event, req *pb.ListEventsRequest) *pb.Description {
+	description, about := &pb.Description{Changes: int32(len(event.GetChanges()))}, phrase.About(event.GetChanges(), req.GetPrincipal(), req.GetResource())
+	for _, change := range about[:min(int(req.GetDescribe()), len(about))] {
 		description.Sentences = append(description.Sentences, phrase.Sentence(change))
 	}
 	return description

@@ -70,6 +70,7 @@ func (s *Server) DiffAccess(ctx context.Context, req *pb.DiffAccessRequest) (res
 	if err = cmp.Or(err, checkPeriod(p.From, p.instant)); err != nil {
 		return nil, err
 	}
+	filter.OnlyAnswers = req.GetOnlyAnswers()
 	from := s.snapshotAt(r, p.From)
 	changes, next, err := r.DiffAccess(ctx, from, filter, p.page())
 	if err == nil && !req.GetOmitCauses() {

@@ -21,16 +21,20 @@ func (s *Server) impact(ctx context.Context, caller domain.Caller, tenant string
 	impact := new(pb.Impact)
 	for _, part := range []struct {
 		what, action string
+		most         int
 		add          func(context.Context, *pb.Impact, string, commands.Result) (cut bool, err error)
-	}{{"the changes of access", domain.ActionCheck, addAccessChanges}, {"the reversed decisions", domain.ActionAudit, s.addReversed}} {
+	}{
+		{"changes of access", domain.ActionCheck, maxImpactChanges, addAccessChanges},
+		{"recent checks that would go the other way", domain.ActionAudit, maxReversedInImpact, s.addReversed},
+	} {
 		cut, err := false, result.Before.Require(caller, part.action, result.Time)
 		if err == nil {
 			cut, err = part.add(ctx, impact, tenant, result)
 		}
 		if err != nil {
-			impact.Omissions = append(impact.Omissions, fmt.Sprintf("%s are left out: %s", part.what, s.connectError(err).Message()))
+			impact.Omissions = append(impact.Omissions, fmt.Sprintf("the %s are left out: %s", part.what, s.connectError(err).Message()))
 		} else if cut {
-			impact.Omissions = append(impact.Omissions, fmt.Sprintf("only the first of %s are shown", part.what))
+			impact.Omissions = append(impact.Omissions, fmt.Sprintf("only the first %d %s are shown", part.most, part.what))
 		}
 	}
 	return impact

@@ -32,18 +32,30 @@ func (s *Server) GetRoleMatrix(ctx context.Context, req *pb.GetRoleMatrixRequest
 		return domain.IsOwn(name) || !strings.Contains(domain.FoldCase(name), domain.FoldCase(part))
 	}
 	roles := slices.DeleteFunc(schema.Roles(), func(role *pb.Role) bool { return leftOut(role.GetName(), req.GetRoleContains()) })
+	if req.GetRoleContains() != "" {
+		// A whole name must find its role, however many others contain it.
+		slices.SortStableFunc(roles, func(a, b *pb.Role) int { return cmp.Compare(len(a.GetName()), len(b.GetName())) })
+	}
 	shown := min(len(roles), maxMatrixRoles)
 	res := &pb.GetRoleMatrixResponse{Roles: roles[:shown], MoreRoles: int32(len(roles) - shown), Revision: r.Revision}
 
-	actions := slices.DeleteFunc(slices.Sorted(slices.Values(schema.Actions())), func(action string) bool { return leftOut(action, req.GetActionContains()) })
+	sparse := req.GetActionContains() == "" && (req.GetRoleContains() != "" || res.GetMoreRoles() > 0)
+	actions := slices.DeleteFunc(slices.Sorted(slices.Values(schema.Actions())), func(action string) bool {
+		return leftOut(action, req.GetActionContains()) ||
+			(sparse && !slices.ContainsFunc(res.GetRoles(), func(role *pb.Role) bool { return cell(schema, role, action) != pb.Coverage_COVERAGE_NONE }))
+	})
 	actions, res.NextPageToken, err = p.slice(actions)
 	for _, action := range actions {
 		row := &pb.MatrixRow{Action: action}
 		for _, role := range res.GetRoles() {
-			allows, _ := schema.Covers(role.GetName(), action)
-			row.Cells = append(row.Cells, coverages[allows])
+			row.Cells = append(row.Cells, cell(schema, role, action))
 		}
 		res.Rows = append(res.Rows, row)
 	}
 	return res, err
+}
+
+func cell(schema *domain.Schema, role *pb.Role, action string) pb.Coverage {
+	allows, _ := schema.Covers(role.GetName(), action)
+	return coverages[allows]
 }

@@ -78,7 +78,7 @@ func (c putGrant) check(x *execution) error {
 	r := x.schema.role(c.GetRole())
 	switch {
 	case r == nil:
-		return unknownRole(c.GetRole())
+		return x.schema.unknownRole(c.GetRole())
 	case !x.Exists(c.GetResource()):
 		return unknownResource(c.GetResource())
 	case r.privileged && c.GetWhen() != "":
@@ -113,7 +113,7 @@ func (c putGrant) checkPlacement(x *execution, r *role) error {
 		return ErrPrecondition.Because("WRONG_PLACE", "the model does not let %q be granted to %s on %s; its placements say where it can be",
 			c.GetRole(), c.GetPrincipal(), id)
 	case id != Root && slices.Contains(x.schema.model.def.GetExclusiveLists(), list) && inherits(x.resource(id).details().inherit, list):
-		return ErrPrecondition.Because("LIST_INHERITS", "%s inherits its %s list; set inherit.%[2]s to false before granting %q", id, list, c.GetRole())
+		return ErrPrecondition.Because("LIST_INHERITS", "%s inherits its %s list; set inherit.%[2]s to false with putResource before granting %q", id, list, c.GetRole())
 	}
 	return nil
 }
@@ -133,7 +133,7 @@ func (c putGrant) warnIfIdle(x *execution, r *role) {
 
 func (c putGrant) apply(d *draft) error {
 	if d.schema.role(c.GetRole()) == nil {
-		return unknownRole(c.GetRole())
+		return d.schema.unknownRole(c.GetRole())
 	}
 	d.putGrant(c.Grant, d.origin)
 	return nil

@@ -88,7 +88,7 @@ func (setModel) privileged(*execution) string {
 func (c setModel) check(x *execution) error {
 	knownRole := func(_, name string) error {
 		if x.schema.role(name) == nil {
-			return unknownRole(name)
+			return x.schema.unknownRole(name)
 		}
 		return nil
 	}

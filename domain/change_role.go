@@ -62,7 +62,12 @@ func refuseBuiltInRole(name string) error {
 	return nil
 }
 
-func unknownRole(name string) error {
+func (s *Schema) unknownRole(name string) error {
+	for k := range s.roles.All() {
+		if strings.EqualFold(k.String(), name) {
+			return ErrNotFound.Because("UNKNOWN_ROLE", "there is no role %q; letter case counts, and there is %q", name, k.String())
+		}
+	}
 	return ErrNotFound.Because("UNKNOWN_ROLE", "there is no role %q; create it with putRole first", name)
 }
 
@@ -82,7 +87,7 @@ func (c putRole) check(x *execution) error {
 		case name == c.GetName() || (inner != nil && inner.includes(c.GetName())):
 			return ErrPrecondition.Because("ROLE_CYCLE", "including %q would make %q include itself; remove one of the includes", name, c.GetName())
 		case inner == nil:
-			return unknownRole(name)
+			return x.schema.unknownRole(name)
 		}
 		depth = max(depth, inner.depth+1)
 	}

@@ -48,6 +48,8 @@ func Explain(s *State, r Request) *pb.Explanation {
 			why = fmt.Sprintf("%s is personal to %s", r.Resource, e.asked.personalTo)
 		case len(out.Obstacles) > 0:
 			why = out.Obstacles[0].GetMessage()
+		case !e.record.known() && KindOf(r.Principal) != KindBuiltIn:
+			why = fmt.Sprintf("no grant covers it, and nothing stored names %s", r.Principal)
 		default:
 			why = "no grant covers it"
 		}

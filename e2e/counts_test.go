@@ -7,7 +7,7 @@ import (
 
 	"google.golang.org/protobuf/types/known/timestamppb"
 
-	"github.com/grantlog/grantlog/internal/pages"
+	"github.com/grantlog/grantlog/client"
 	ts "github.com/grantlog/grantlog/internal/testserver"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
@@ -69,9 +69,17 @@ func TestTheMatrixFollowsPatternsIncludesAndConditions(t *testing.T) {
 	for filter, want := range map[string][]string{
 		"pageSize: 1":                            {"read [COVERAGE_ALWAYS COVERAGE_ALWAYS COVERAGE_ALWAYS]", "write [COVERAGE_CONDITIONAL COVERAGE_NONE COVERAGE_NONE]"},
 		"roleContains: edit, actionContains: WR": {"write [COVERAGE_CONDITIONAL]"},
+		"roleContains: l": {"read [COVERAGE_ALWAYS]"},
 		"at: {revision: 1}":                      nil,
 	} {
-		rows := get(pages.All(ctx, n.Directory.GetRoleMatrix, ts.Message(t, &pb.GetRoleMatrixRequest{Tenant: n.Name}, "{%s}", filter)))(t).GetRows()
-		same(t, filter, each(rows, func(row *pb.MatrixRow) string { return fmt.Sprint(row.GetAction(), " ", row.GetCells()) }), want)
+		var got []string
+		for row, err := range client.All(ctx, n.Directory.GetRoleMatrix, ts.Message(t, &pb.GetRoleMatrixRequest{Tenant: n.Name}, "{%s}", filter), (*pb.GetRoleMatrixResponse).GetRows) {
+			ts.Must(t, err)
+			got = append(got, fmt.Sprint(row.GetAction(), " ", row.GetCells()))
+		}
+		same(t, filter, got, want)
 	}
+	n.Apply(`[%s]`, repeated(25, `putRole: {name: "THIS viewer"}`))
+	many := get(n.Directory.GetRoleMatrix(ctx, &pb.GetRoleMatrixRequest{Tenant: n.Name, RoleContains: "viewer"}))(t)
+	same(t, "the first role, and the rest", []any{many.GetRoles()[0].GetName(), many.GetMoreRoles()}, []any{"viewer", int32(6)})
 }

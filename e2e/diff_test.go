@@ -53,6 +53,15 @@ func difference(before, after map[string]bool) (rows []string) {
 	return rows
 }
 
+// answered keeps the rows of a difference that a check answers differently.
+func answered(rows []string, before *oracle, from time.Time, after *oracle, to time.Time) []string {
+	return slices.DeleteFunc(rows, func(row string) bool {
+		words := strings.Fields(row)
+		item := &pb.CheckItem{Principal: words[0], Resource: words[1], Action: words[2]}
+		return before.allows(query{CheckItem: item, now: from}) == after.allows(query{CheckItem: item, now: to})
+	})
+}
+
 // inForce returns the oracle of a time.
 func inForce(history []moment, at time.Time) *oracle {
 	o := newOracle()
@@ -113,8 +122,9 @@ func permissionsAt(t fataler, sql *pgx.Conn, tenant string, at any) (rows []stri
 func compareWhatIf(d dice, n ts.Tenant, m moment) {
 	changes := []*pb.Change{d.change(m.oracle), d.change(m.oracle)}
 	if res, err := n.Send(&pb.ApplyRequest{Changes: changes, DryRun: true}); err == nil {
-		now := res.GetTime().AsTime()
-		same(d, fmt.Sprint(m, ", what if ", changes), each(res.GetImpact().GetChanges(), signed), difference(m.listing(now, nil), m.after(changes).listing(now, nil)))
+		now, after := res.GetTime().AsTime(), m.after(changes)
+		same(d, fmt.Sprint(m, ", what if ", changes), each(res.GetImpact().GetChanges(), signed),
+			answered(difference(m.listing(now, nil), after.listing(now, nil)), m.oracle, now, after, now))
 	}
 }
 
@@ -132,6 +142,15 @@ func compareDiff(d dice, n ts.Tenant, history []moment, from, to time.Time, caus
 	same(d, fmt.Sprint(req), each(got, signed), difference(listing(from), listing(to)))
 	if len(got) == 0 {
 		return
+	}
+	req.OnlyAnswers = true
+	answers := get(pages.All(ctx, n.Audit.DiffAccess, req))(d).GetChanges()
+	same(d, fmt.Sprint(req), each(answers, signed), answered(each(got, signed), inForce(history, from), from, inForce(history, to), to))
+	for _, c := range answers {
+		at := c.GetCause().GetTime().AsTime()
+		if before := at.Add(-time.Microsecond); len(answered([]string{signed(c)}, inForce(history, before), before, inForce(history, at), at)) == 0 {
+			d.Fatalf("%v: the answer did not turn at the cause of %v", req, c)
+		}
 	}
 	// The row turned at its cause, and never again.
 	c := got[d.below(len(got))]

@@ -61,8 +61,8 @@ func TestAnotherModuleRunsTheDocumentedProgramWithoutTheServersDependencies(t *t
 	n, _ := startDemo(t)
 	dir := t.TempDir()
 	ts.Must(t, os.WriteFile(filepath.Join(dir, "main.go"), []byte(docBlocks(t, "clients.md", "go")[0]), 0o600))
-	out := shell(t, dir, `go mod init example.com/app; go mod edit -replace "github.com/grantlog/grantlog=$CHECKOUT"; cp "$CHECKOUT/go.sum" .
-		go get github.com/grantlog/grantlog/client; go build; ./app; go version -m app`,
+	out := shell(t, dir, `go mod init example.com/app; cp "$CHECKOUT/go.sum" .;`+
+		strings.Replace(docBlocks(t, "clients.md", "sh")[0], "../grantlog", `"$CHECKOUT"`, 1)+`go build; ./app; go version -m app`,
 		"CHECKOUT="+ts.Checkout(""), "GRANTLOG_SERVER="+n.URL, "GRANTLOG_KEY="+n.Key)
 	if !strings.Contains(out, "true\ndoc:handbook\n") {
 		t.Errorf("the program printed %s", out)

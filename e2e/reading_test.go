@@ -131,10 +131,10 @@ func TestWhatIsStoredReadsBackNowAndInThePast(t *testing.T) {
 			each(get(n.Directory.ListStoredPrincipals(ctx, &pb.ListStoredPrincipalsRequest{Tenant: n.Name, Kind: "user", At: at}))(t).GetPrincipals(), (*pb.Principal).GetId),
 			len(get(n.Directory.ListRoles(ctx, &pb.ListRolesRequest{Tenant: n.Name, At: at}))(t).GetRoles()))
 	}
-	const before = "[group:eng group:staff] [[group:eng group:staff] [group:eng]] [write] [editor] [group:eng user:bo] [user:ada] [doc:cut doc:denied doc:open] [user:ada user:bo] 7"
+	const before = "[group:eng group:staff] [[group:eng group:staff] [group:eng]] [write] [editor] [group:eng user:bo] [user:ada] [doc:cut doc:denied doc:open] [user:ada user:bo] 8"
 	got := []string{read(nil)}
 	n.Apply(`[deletePrincipal: {id: user:ada}, deleteResource: {id: doc:denied}, putRole: {name: more}]`)
-	same(t, "read back", append(got, read(atRevision(2)), read(latest)), []string{before, before, "[] [] [] [] [user:bo] [] [doc:cut doc:open] [user:bo] 8"})
+	same(t, "read back", append(got, read(atRevision(2)), read(latest)), []string{before, before, "[] [] [] [] [user:bo] [] [doc:cut doc:open] [user:bo] 9"})
 }
 
 func TestHistoryAndDecisionsFilter(t *testing.T) {

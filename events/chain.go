@@ -81,7 +81,7 @@ func Verify(previous Hash, r Record) (Hash, error) {
 	}
 	hash := c.hash(previous, s.GetPrivateDigest())
 	if !bytes.Equal(hash[:], s.GetHash()) {
-		return Hash{}, errors.New("its hash does not match: it was changed, or does not follow the record before it")
+		return Hash{}, errors.New("its hash does not follow from its content and the record before it")
 	}
 	return hash, nil
 }

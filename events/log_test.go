@@ -88,7 +88,7 @@ func TestAFollowerRefusesWhatDoesNotFollow(t *testing.T) {
 		"is damaged":             {Sequence: 2, Tenant: "a", Data: []byte{0xff}},
 		"needs a newer":          edited(func(m *pb.EventMessage) { m.Format++ }),
 		"it is empty":            edited(func(m *pb.EventMessage) { m.Events = nil }),
-		"hash does not match":    edited(func(m *pb.EventMessage) { m.Events[0].Reason = "changed" }),
+		"hash does not follow":   edited(func(m *pb.EventMessage) { m.Events[0].Reason = "changed" }),
 		"found revision 3":       resealed(func(e *pb.Event) { e.Revision++ }),
 		"belongs to the tenant":  resealed(func(e *pb.Event) { e.Tenant = "b" }),
 		"time is not after":      resealed(func(e *pb.Event) { e.Time.Seconds-- }),

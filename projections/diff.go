@@ -20,7 +20,11 @@ const (
 )
 
 // AccessFilter narrows a comparison by each field that is set.
-type AccessFilter struct{ Principal, Action, Under string }
+type AccessFilter struct {
+	Principal, Action, Under string
+	// OnlyAnswers leaves out a row that a check answers alike on both sides, and that one of them merely does not list.
+	OnlyAnswers bool
+}
 
 // lists reports whether the full listing of a state, so narrowed, has a row.
 func (f AccessFilter) lists(state *domain.State, now time.Time, row *pb.AccessChange) bool {
@@ -55,7 +59,7 @@ func (s *Snapshot) DiffAccess(ctx context.Context, from *Snapshot, f AccessFilte
 
 // WhatIf returns the first rows of the access that differs between two whole states, and whether there may be more.
 func WhatIf(ctx context.Context, before, after *domain.State, now time.Time, count int) ([]*pb.AccessChange, bool, error) {
-	rows, next, err := compare(ctx, sides{memorySide{before, now}, memorySide{after, now}}, seedsInMemory(before, after), AccessFilter{}, Page{Size: count})
+	rows, next, err := compare(ctx, sides{memorySide{before, now}, memorySide{after, now}}, seedsInMemory(before, after), AccessFilter{OnlyAnswers: true}, Page{Size: count})
 	return rows, next != nil, err
 }
 
@@ -195,11 +199,12 @@ func (c *comparison) comparePair(states []*domain.State, principal, resource str
 		}
 		row.Action = action[1]
 		had, has := c.lists(states[0], c.sides[0].now(), row), c.lists(states[1], c.sides[1].now(), row)
-		if c.work++; c.work > maxComparedPerPage || (had != has && len(c.rows) == c.size) {
+		differs := had != has && (!c.OnlyAnswers || allows(states[0], c.sides[0].now(), row) != allows(states[1], c.sides[1].now(), row))
+		if c.work++; c.work > maxComparedPerPage || (differs && len(c.rows) == c.size) {
 			c.full = true
 			return
 		}
-		if c.at = place; had != has {
+		if c.at = place; differs {
 			c.rows = append(c.rows, &pb.AccessChange{Principal: principal, Action: row.Action, Resource: resource, Gained: new(has)})
 		}
 	}

@@ -155,7 +155,9 @@ func (s *Snapshot) AddCauses(ctx context.Context, from *Snapshot, f AccessFilter
 	if err != nil {
 		return err
 	}
-	p.holds = f.lists
+	if p.holds = f.lists; f.OnlyAnswers {
+		p.holds = allows
+	}
 	for _, row := range rows {
 		points := p.points[pair{row.Principal, row.Resource}]
 		for i := len(points) - 1; i > 0 && row.Cause == nil; i-- {

@@ -78,7 +78,7 @@ func (c *cli) restoreCommand() *cobra.Command {
 				return err
 			}
 			return c.printBackup(summary, "Restored %s. Now run grantlog serve --data %s.\n"+
-				"The operator's key is the one of the backup's time; if it is lost, run grantlog key reset-operator.", shellQuote(config.DataDir))
+				"The backup has no admin.key: copy in the one of its time, or run grantlog key reset-operator --data %[2]s.", shellQuote(config.DataDir))
 		},
 	}
 	logFlags(cmd.Flags(), &config)

@@ -32,9 +32,10 @@ func (c *cli) diffCommand() *cobra.Command {
 	c.momentFlag(flags, &request.From, "from", "the earlier")
 	c.momentFlag(flags, &request.To, "to", "the later (default: now)")
 	accessFilterFlags(flags, &request.Principal, &request.Action, &request.Under)
+	listing := flags.Bool("listing", false, "also show what only came into lists or left them, while a check's answer stayed the same")
 	limit := flags.Uint32("limit", 1000, "show at most `N`; 0 shows all")
 	return clientCommand(cmd, inTenant(func(ctx context.Context, s session, _ []string) error {
-		if request.Tenant = s.tenant; request.From == nil {
+		if request.Tenant, request.OnlyAnswers = s.tenant, !*listing; request.From == nil {
 			return errors.New(`--from is missing; give a revision or a time, such as --from "7d ago"`)
 		}
 		response, err := pages.UpTo(ctx, s.Audit.DiffAccess, &request, int(*limit))

@@ -49,20 +49,23 @@ func (c *cli) historyCommand() *cobra.Command {
 			if i > 0 {
 				c.out.line("")
 			}
-			c.out.event(event)
+			c.out.event(event, phrase.About(event.GetChanges(), request.Principal, request.Resource))
 		}
 		return nil
 	}))
 }
 
-func (p *printer) event(event *pb.Event) {
+func (p *printer) event(event *pb.Event, shown []*pb.Change) {
 	origin := &pb.Origin{
 		Revision: event.GetRevision(), Time: event.GetTime(), Reason: event.GetReason(),
 		Actor: event.GetActor() + phrase.If(event.GetCaller() != event.GetActor(), " through "+event.GetCaller()),
 	}
 	p.line("%s", originPhrase(origin))
-	for _, change := range event.GetChanges() {
+	for _, change := range shown {
 		p.line("  %s", phrase.Sentence(change))
+	}
+	if others := len(event.GetChanges()) - len(shown); others > 0 {
+		p.line("  and made %s", phrase.Count(others, "other change"))
 	}
 	for _, warning := range event.GetWarnings() {
 		p.line("  warning: %s", warning)

@@ -29,7 +29,7 @@ func (c *cli) keyCreateCommand() *cobra.Command {
 		Short: "Create a key, and print its secret once",
 		Long: `Create a key, and print its secret once. Only the secret goes to standard output.
 
-The built-in roles are grantlog.checker, grantlog.auditor, grantlog.writer, grantlog.delegate and
+The built-in roles are grantlog.checker, grantlog.auditor, grantlog.writer, grantlog.delegate, grantlog.sync and
 grantlog.admin.`,
 		Example: `  grantlog key create billing --role grantlog.checker
   grantlog key create wiki --role grantlog.checker --role grantlog.writer@/wiki --expires "in 90d" > wiki.key`,

@@ -84,6 +84,10 @@ func (c *cli) printOutcome(request *pb.ApplyRequest, response *pb.ApplyResponse,
 	if len(request.Changes) == 1 {
 		what = phrase.Sentence(request.Changes[0])
 	}
+	if n := len(response.GetWarnings()); n > 0 {
+		// It may have found nothing to revoke or remove.
+		what = "accepted the command, with " + phrase.Count(n, "warning")
+	}
 	switch {
 	case response.GetDuplicate() && chosenID:
 		c.out.line("Nothing changed: this command was applied before, as revision %d.", response.GetRevision())

@@ -23,6 +23,8 @@ import { inPages, paged, table } from "./tables.js";
 
 /** How often a command is tried while other commands keep landing first. */
 const ATTEMPTS = 5;
+/** The server cuts a what-if here. */
+const MOST_ROWS = 1000;
 
 /**
  * Proposes the command that build makes.
@@ -141,9 +143,9 @@ function whatIf(view, { notes, warnings = [], impact: { changes = [], reversed =
     notes,
     warnings.map((text) => notice("note", text)),
     h("h3", {}, "What it would do"),
-    omissions.map((text) => notice("note", `This is not all: ${text}.`)),
+    omissions.map((text) => (changes.length >= MOST_ROWS || !view.may("check") ? notice("note", `This is not all: ${text}.`) : aside(`This is not all: ${text}.`))),
     changes.length > 0
-      ? [aside(`${gained.toLocaleString()} gained, ${(changes.length - gained).toLocaleString()} lost.`), paged(inPages(() => changes, 8), table(accessColumns(view)), "")]
+      ? [aside(`${gained.toLocaleString()} gained, ${(changes.length - gained).toLocaleString()} lost${changes.length >= MOST_ROWS ? ", among the first rows alone" : ""}.`), paged(inPages(() => changes, 8), table(accessColumns(view)), "")]
       : view.may("check") && empty("No known principal gains or loses access now."),
     view.may("check") && withoutConditions(),
     reversed.length > 0 && [h("h3", {}, `${count(reversed.length, "recent check")} would go the other way`), paged(inPages(() => reversed, 5), table(turned), "")],

@@ -34,7 +34,7 @@ export function timeControl(view) {
     return [
       h("div", { class: "steps" },
         step(here - 1, "The revision before", "‹"),
-        h("p", { class: "where" }, h("strong", {}, view.params.at ? "In the past" : "Now"), h("span", { class: "aside" }, `revision ${here.toLocaleString()} of ${last.toLocaleString()}`)),
+        h("p", { class: "where" }, h("strong", {}, view.params.at ? "In the past" : "Now"), h("span", { class: "aside" }, view.params.at && !moment ? "no such moment" : `revision ${here.toLocaleString()} of ${last.toLocaleString()}`)),
         step(here + 1, "The revision after", "›")),
       chart("Commands over time", periods.map((period) => ({
         parts: [["activity", Number(period.commands ?? 0)]],
@@ -58,7 +58,8 @@ function dateForm(view, time) {
   const date = field({ name: "moment", label: "Date and time", type: "datetime-local", value: inputTime(time), required: true });
   date.querySelector("input")?.setAttribute("step", "1");
   const element = form(date, "Go", (values) => {
-    view.go({ at: parseTime(values.moment) });
+    // The field is only to the second, and so may be before the revision that it shows.
+    view.go(parseTime(values.moment) === parseTime(inputTime(time)) ? {} : { at: parseTime(values.moment) });
   });
   element.querySelector("button")?.removeAttribute("class");
   return element;

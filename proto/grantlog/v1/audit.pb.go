@@ -284,7 +284,8 @@ func (x *ListEventsRequest) GetDescribe() int32 {
 // Description is an event's changes in English. The wording may change.
 type Description struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// One for each change, without its actor, and with times in the server's zone.
+	// Without the actor, and with times in the server's zone. If some changes name the filter's principal or resource,
+	// only those.
 	Sentences []string `protobuf:"bytes,1,rep,name=sentences,proto3" json:"sentences,omitempty"`
 	// How many changes the event has.
 	Changes       int32 `protobuf:"varint,2,opt,name=changes,proto3" json:"changes,omitempty"`
@@ -1035,8 +1036,10 @@ type DiffAccessRequest struct {
 	// Leaves out the causes, which take the longest to find.
 	OmitCauses bool `protobuf:"varint,7,opt,name=omit_causes,json=omitCauses,proto3" json:"omit_causes,omitempty"`
 	// 1,000 by default.
-	PageSize      int32  `protobuf:"varint,8,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
-	PageToken     string `protobuf:"bytes,9,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	PageSize  int32  `protobuf:"varint,8,opt,name=page_size,json=pageSize,proto3" json:"page_size,omitempty"`
+	PageToken string `protobuf:"bytes,9,opt,name=page_token,json=pageToken,proto3" json:"page_token,omitempty"`
+	// Leaves out rows that a check answers alike at both moments, such as those of a path that a grant was first to name.
+	OnlyAnswers   bool `protobuf:"varint,10,opt,name=only_answers,json=onlyAnswers,proto3" json:"only_answers,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1132,6 +1135,13 @@ func (x *DiffAccessRequest) GetPageToken() string {
 		return x.PageToken
 	}
 	return ""
+}
+
+func (x *DiffAccessRequest) GetOnlyAnswers() bool {
+	if x != nil {
+		return x.OnlyAnswers
+	}
+	return false
 }
 
 type DiffAccessResponse struct {
@@ -1865,7 +1875,7 @@ const file_grantlog_v1_audit_proto_rawDesc = "" +
 	"\x15ListDecisionsResponse\x123\n" +
 	"\tdecisions\x18\x01 \x03(\v2\x15.grantlog.v1.DecisionR\tdecisions\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12\x1a\n" +
-	"\bwarnings\x18\x03 \x03(\tR\bwarnings\"\x9a\x02\n" +
+	"\bwarnings\x18\x03 \x03(\tR\bwarnings\"\xbd\x02\n" +
 	"\x11DiffAccessRequest\x12\x16\n" +
 	"\x06tenant\x18\x01 \x01(\tR\x06tenant\x12#\n" +
 	"\x04from\x18\x02 \x01(\v2\x0f.grantlog.v1.AtR\x04from\x12\x1f\n" +
@@ -1877,7 +1887,9 @@ const file_grantlog_v1_audit_proto_rawDesc = "" +
 	"omitCauses\x12\x1b\n" +
 	"\tpage_size\x18\b \x01(\x05R\bpageSize\x12\x1d\n" +
 	"\n" +
-	"page_token\x18\t \x01(\tR\tpageToken\"\xb7\x01\n" +
+	"page_token\x18\t \x01(\tR\tpageToken\x12!\n" +
+	"\fonly_answers\x18\n" +
+	" \x01(\bR\vonlyAnswers\"\xb7\x01\n" +
 	"\x12DiffAccessResponse\x123\n" +
 	"\achanges\x18\x01 \x03(\v2\x19.grantlog.v1.AccessChangeR\achanges\x12&\n" +
 	"\x0fnext_page_token\x18\x02 \x01(\tR\rnextPageToken\x12#\n" +

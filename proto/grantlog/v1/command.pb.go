@@ -317,7 +317,7 @@ func (x *RehearseResponse) GetWarnings() []string {
 // Impact is what a command would do to access.
 type Impact struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The first 1,000. They need `grantlog.checker`.
+	// The first 1,000, as DiffAccess gives them with `onlyAnswers`. They need `grantlog.checker`.
 	Changes []*AccessChange `protobuf:"bytes,1,rep,name=changes,proto3" json:"changes,omitempty"`
 	// Of the last 1,000 recorded checks, the first 100 that it would turn, as recorded. They need `grantlog.auditor`.
 	Reversed []*Decision `protobuf:"bytes,2,rep,name=reversed,proto3" json:"reversed,omitempty"`

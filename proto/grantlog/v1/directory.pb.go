@@ -511,10 +511,11 @@ func (x *MatrixRow) GetCells() []Coverage {
 
 type GetRoleMatrixResponse struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The first 20 that match, without the built-in ones.
+	// The first 20 that match, without the built-in ones. With a filter, the shortest names come first.
 	Roles []*Role `protobuf:"bytes,1,rep,name=roles,proto3" json:"roles,omitempty"`
 	// How many others match.
-	MoreRoles     int32        `protobuf:"varint,2,opt,name=more_roles,json=moreRoles,proto3" json:"more_roles,omitempty"`
+	MoreRoles int32 `protobuf:"varint,2,opt,name=more_roles,json=moreRoles,proto3" json:"more_roles,omitempty"`
+	// If some roles are left out and `actionContains` is empty, only actions that one of `roles` allows.
 	Rows          []*MatrixRow `protobuf:"bytes,3,rep,name=rows,proto3" json:"rows,omitempty"`
 	NextPageToken string       `protobuf:"bytes,4,opt,name=next_page_token,json=nextPageToken,proto3" json:"next_page_token,omitempty"`
 	Revision      int64        `protobuf:"varint,5,opt,name=revision,proto3" json:"revision,omitempty"`

@@ -12,7 +12,7 @@ export function compare(view) {
   const { from, to, principal, action, under } = view.params;
   /** @type {import("../tables.js").Source<pb.AccessChangeJson>} */
   const source = async (pageToken) => {
-    const page = await view.call("AuditService/DiffAccess", { from: parseMoment(from), to: parseMoment(to) ?? view.at, principal, action, under, pageSize, pageToken });
+    const page = await view.call("AuditService/DiffAccess", { from: parseMoment(from), to: parseMoment(to) ?? view.at, principal, action, under, onlyAnswers: true, pageSize, pageToken });
     return { ...page, rows: page.changes };
   };
   return [

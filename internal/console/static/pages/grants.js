@@ -82,7 +82,7 @@ export function grantTable(view, filter) {
     ["Role", (row) => grantedRole(row.grant)],
     view.page !== "resource" && ["Resource", (row) => resource(view, row.grant?.resource)],
     ["Made by", (row) => origin(view, row.origin)],
-    view.mayChange("write") && ["", ({ grant = {} }) => button(grant.deny ? "Lift" : "Revoke", () => {
+    view.mayChange("write") && ["", ({ grant = {} }) => (view.may("admin") || !grant.role?.startsWith("grantlog.")) && button(grant.deny ? "Lift" : "Revoke", () => {
       revoke(view, grant);
     }, { class: "small" })],
   ];

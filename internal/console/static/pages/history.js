@@ -58,7 +58,7 @@ function command(view, { event, description: { sentences = [], changes = 0 } }, 
     aside(joined([revision(view, event.revision), when(event.time)], " · ")),
     h("p", {}, principal(view, event.actor), event.caller !== event.actor && [", through ", principal(view, event.caller), ","], " ",
       changes === 0 && (number === 1 ? "created the tenant." : "changed nothing."), changes === 1 && `${sentences[0]}.`, changes > 1 && `made ${count(changes, "change")}:`),
-    changes > 1 && h("ul", { class: "sentences" }, sentences.map((sentence) => h("li", {}, sentence)),
+    changes > 1 && h("ul", { class: "sentences" }, sentences.map((sentence) => h("li", {}, h("span", {}, sentence))),
       changes > sentences.length && h("li", {}, h("a", { href: view.href("history", { revision: event.revision }) }, `and ${(changes - sentences.length).toLocaleString()} more`))),
     event.reason && h("p", {}, h("q", {}, event.reason)),
     event.warnings?.slice(0, alone ? undefined : SENTENCES_IN_LIST).map((text) => notice("note", text)),
@@ -76,7 +76,7 @@ function consequences(view, number) {
   /** @type {Source<pb.AccessChangeJson>} */
   const source = async (pageToken) => {
     const from = number > 1 ? { revision: String(number - 1) } : undefined;
-    const page = await view.call("AuditService/DiffAccess", { from, to: { revision: String(number) }, pageSize, pageToken });
+    const page = await view.call("AuditService/DiffAccess", { from, to: { revision: String(number) }, onlyAnswers: true, pageSize, pageToken });
     return { ...page, rows: page.changes };
   };
   // A grant may have started or expired between the two revisions.

@@ -16,12 +16,15 @@ export function principals(view) {
   const name = view.params.id;
   const finder = section("", query(view, [principalField(view, { name: "id" })], "Open"), name && later(() => profile(view, name)));
   if (!name) return [finder, section("Known principals", query(view, [{ name: "kind", label: "Kind", hint: "user, group, key…" }], "Filter"), directory(view))];
+  const overTime = view.may("audit") && section("Access held over time", later(() => timeline(view, name)));
+  // It comes first for a link that names a resource.
   return [
     finder,
+    view.params.resource && overTime,
     section("Groups that it is in directly", memberTable(view, { member: name })),
     name.startsWith("group:") && section("Members", memberTable(view, { group: name })),
     section("Entitlements", entitlements(view, name)),
-    view.may("audit") && section("Access held over time", later(() => timeline(view, name))),
+    !view.params.resource && overTime,
   ];
 }
 

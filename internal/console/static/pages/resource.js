@@ -60,7 +60,7 @@ async function tree(view, name) {
   for (const node of line.toReversed()) below = h("ul", { class: "tree" }, h("li", {}, label(view, node, node === here), below));
   return [
     below,
-    !here.registered && name !== "/" && notice("note", "It is not registered."),
+    !here.registered && !name.startsWith("/") && notice("note", "It is not registered."),
     facts([
       ["Creator", principal(view, here.creator)],
       ["Refers to", here.references && joined(here.references.map((other) => resource(view, other)), ", ")],

@@ -24,10 +24,10 @@ export function scopes(view) {
       view.mayChange("admin") && ["", (row) => row.type !== view.params.type && h("a", { href: view.with({ type: row.type }) }, "Edit")],
     ];
     return [
+      view.mayChange("admin") && section("Change the policy", editor(view, policies)),
       section("Which scopes a resource may have",
         aside("The policy is checked when a resource is created or changes its scope. It alters none that exists."),
         paged(inPages(() => policies), table(columns), "")),
-      view.mayChange("admin") && section("Change the policy", editor(view, policies)),
     ];
   })];
 }

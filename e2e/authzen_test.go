@@ -90,6 +90,7 @@ func loadExample(t *testing.T, name, tenant string, connection []string, env ...
 }
 
 func TestAllAuthZenInteropVectorsPass(t *testing.T) {
+	t.Parallel()
 	server, passed := ts.Start(t), 0
 	for _, name := range []string{"todo", "gateway", "search"} {
 		loadExample(t, name, name, []string{"--server", server.URL, "--key", server.Key})
@@ -199,6 +200,7 @@ var certification = [][4]string{
 }
 
 func TestTheAuthZenCertificationScenarioPassesOverTLS(t *testing.T) {
+	t.Parallel()
 	cert, key := selfSigned(t)
 	server, roots := ts.Start(t, func(c *node.Config) { c.TLSCert, c.TLSKey = cert, key }), x509.NewCertPool()
 	roots.AppendCertsFromPEM(get(os.ReadFile(cert))(t))
@@ -234,6 +236,7 @@ func TestTheAuthZenCertificationScenarioPassesOverTLS(t *testing.T) {
 }
 
 func TestAuthZenIsTheSameChecksWithTheSameRecord(t *testing.T) {
+	t.Parallel()
 	server := ts.Start(t)
 	n := server.NewTenant("")
 	n.Apply(`[%s, putResource: {id: record:record-1}, grant: {principal: user:alice, role: viewer, resource: record:record-1},

@@ -19,6 +19,7 @@ import (
 )
 
 func TestAnAuditorFindsWhoCouldReadBeforeARevocationAndWhy(t *testing.T) {
+	t.Parallel()
 	n, _ := startDemo(t)
 	auditor := n.NewKey("grantlog.auditor").Key
 	b := newBrowser(t, n.URL).signIn(auditor, "#/resource?id=doc:salaries")
@@ -50,6 +51,7 @@ func TestAnAuditorFindsWhoCouldReadBeforeARevocationAndWhy(t *testing.T) {
 }
 
 func TestAnAdministratorPreviewsGrantsAndSeesItInHistory(t *testing.T) {
+	t.Parallel()
 	n, printed := startDemo(t)
 	link := regexp.MustCompile(`#/\?signin=(\w+)`).FindStringSubmatch(printed)
 	b := newBrowser(t, n.URL).open(link[0]).shows("Sign out")
@@ -106,6 +108,7 @@ func views(principal, action, resource string) []string {
 }
 
 func TestMarkupStaysTextAndFitsAPhoneOnEveryPage(t *testing.T) {
+	t.Parallel()
 	const markup = `"'><img/src=x/onerror=alert(1)><b>&amp;` + "WWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWWW"
 	n := ts.Start(t).NewTenant("")
 	get(n.Send(ts.Command(t, `{reason: %[1]q, changes: [
@@ -146,6 +149,7 @@ func TestMarkupStaysTextAndFitsAPhoneOnEveryPage(t *testing.T) {
 }
 
 func TestAResourceShowsOpenAndConditionalAccessAndWhatHidesInAnID(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("")
 	n.Apply(`[%s, grant: {principal: "all:everyone", role: viewer, resource: /open},
 		grant: {principal: "user:a\u202eb", role: viewer, resource: /guarded, when: "context.mfa == true"}]`, viewer)
@@ -157,6 +161,7 @@ func TestAResourceShowsOpenAndConditionalAccessAndWhatHidesInAnID(t *testing.T) 
 }
 
 func TestTheConsoleSaysWhenThereIsNothingAndWhenTheServerIsAway(t *testing.T) {
+	t.Parallel()
 	server := ts.Start(t)
 	b := newBrowser(t, server.URL).signIn(server.Key, "").shows("There is no tenant yet")
 	n := server.NewTenant("")
@@ -169,6 +174,7 @@ func TestTheConsoleSaysWhenThereIsNothingAndWhenTheServerIsAway(t *testing.T) {
 }
 
 func TestTheConsoleLoadsNothingFromElsewhere(t *testing.T) {
+	t.Parallel()
 	res, err := http.DefaultClient.Do(get(http.NewRequestWithContext(ctx, http.MethodGet, ts.Start(t).URL, nil))(t))
 	ts.Must(t, err)
 	defer res.Body.Close()

@@ -13,6 +13,7 @@ import (
 )
 
 func TestActivityCountsEachCommandInItsPeriod(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("")
 	for i := range 20 {
 		n.Apply(`[putPrincipal: {id: "user:%d"}]`, i)
@@ -37,6 +38,7 @@ func TestActivityCountsEachCommandInItsPeriod(t *testing.T) {
 }
 
 func TestDecisionsAreCountedAlikeWithAndWithoutAFilter(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("")
 	n.Apply(`[%s, grant: {principal: user:ada, role: viewer, resource: /}]`, viewer)
 	n.Allows("user:ada read /a", "user:ada read /b", "user:ada read /c")
@@ -63,13 +65,14 @@ func TestDecisionsAreCountedAlikeWithAndWithoutAFilter(t *testing.T) {
 }
 
 func TestTheMatrixFollowsPatternsIncludesAndConditions(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("")
 	n.Apply(`[%s, putRole: {name: all, permissions: [{actions: ["*"], notActions: [write]}]},
 		putRole: {name: Editor, includes: [viewer], permissions: [{actions: [write], when: "principal.external"}]}]`, viewer)
 	for filter, want := range map[string][]string{
 		"pageSize: 1":                            {"read [COVERAGE_ALWAYS COVERAGE_ALWAYS COVERAGE_ALWAYS]", "write [COVERAGE_CONDITIONAL COVERAGE_NONE COVERAGE_NONE]"},
 		"roleContains: edit, actionContains: WR": {"write [COVERAGE_CONDITIONAL]"},
-		"roleContains: l": {"read [COVERAGE_ALWAYS]"},
+		"roleContains: l":                        {"read [COVERAGE_ALWAYS]"},
 		"at: {revision: 1}":                      nil,
 	} {
 		var got []string

@@ -36,6 +36,7 @@ func publicFolder(t *testing.T) string {
 }
 
 func TestTheDemoRunsAsAnOrdinaryUserFromAnArchiveAndFromAClone(t *testing.T) {
+	t.Parallel()
 	if _, err := os.Stat(ts.Checkout(".git")); err != nil {
 		ts.Missing(t, "this is not a git checkout")
 	}
@@ -58,6 +59,7 @@ func TestTheDemoRunsAsAnOrdinaryUserFromAnArchiveAndFromAClone(t *testing.T) {
 }
 
 func TestAnotherModuleRunsTheDocumentedProgramWithoutTheServersDependencies(t *testing.T) {
+	t.Parallel()
 	n, _ := startDemo(t)
 	dir := t.TempDir()
 	ts.Must(t, os.WriteFile(filepath.Join(dir, "main.go"), []byte(docBlocks(t, "clients.md", "go")[0]), 0o600))
@@ -72,6 +74,7 @@ func TestAnotherModuleRunsTheDocumentedProgramWithoutTheServersDependencies(t *t
 }
 
 func TestTheTypeScriptExampleRuns(t *testing.T) {
+	t.Parallel()
 	program := ts.Checkout("examples/typescript/dist/main.js")
 	if _, err := os.Stat(program); err != nil {
 		ts.Missing(t, "the TypeScript example is not built; run make typescript")
@@ -82,6 +85,7 @@ func TestTheTypeScriptExampleRuns(t *testing.T) {
 }
 
 func TestOnlyConfiguredOriginsMayCallFromABrowser(t *testing.T) {
+	t.Parallel()
 	const app = "https://app.example.com"
 	for _, origins := range [][]string{nil, {app}} {
 		server := ts.Start(t, func(c *node.Config) { c.CORSOrigins = origins })

@@ -52,6 +52,7 @@ func (p idp) find(endpoint, filter string) []string {
 }
 
 func TestSCIMAsEntraIDSendsIt(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("")
 	n.Apply(`[%s, grant: {principal: group:Eng, role: viewer, resource: /}, addMember: {group: group:Eng, member: user:local}]`, viewer)
 	p := newIDP(t, n)
@@ -103,6 +104,7 @@ func TestSCIMAsEntraIDSendsIt(t *testing.T) {
 }
 
 func TestSCIMAsOktaSendsIt(t *testing.T) {
+	t.Parallel()
 	server := ts.Start(t)
 	n := server.NewTenant("")
 	n.Apply(`[%s, setOption: {name: scim_user_id, value: externalId}, grant: {principal: group:eng, role: viewer, resource: /}]`, viewer)
@@ -152,6 +154,7 @@ func TestSCIMAsOktaSendsIt(t *testing.T) {
 }
 
 func TestADirectoryMayTakeGrantlogActionsButNeverGiveThem(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("")
 	p, byAdmin := newIDP(t, n), idp{t, n}
 	ada, bo, cy := p.user("ada"), p.user("bo"), p.user("cy")
@@ -175,6 +178,7 @@ func TestADirectoryMayTakeGrantlogActionsButNeverGiveThem(t *testing.T) {
 }
 
 func TestWhatEndsAccessHoldsWhateverElseIsRefused(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("")
 	n.Apply(`[%s, grant: {principal: all:everyone, role: viewer, resource: /a}, grant: {principal: group:outer, role: viewer, resource: /b}]`, viewer)
 	p := newIDP(t, n)
@@ -208,6 +212,7 @@ func TestWhatEndsAccessHoldsWhateverElseIsRefused(t *testing.T) {
 }
 
 func TestFindableKnowsAGuestFromTheDirectory(t *testing.T) {
+	t.Parallel()
 	n := ts.Start(t).NewTenant("findable")
 	n.Apply(`[setOption: {name: scim_user_id, value: externalId}, grant: {principal: all:internal, role: grantlog.checker, resource: /}]`)
 	for id, name := range map[string]string{"guest": "x_example.org#EXT#@example.com", "member": "y@example.com"} {

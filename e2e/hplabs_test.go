@@ -56,16 +56,3 @@ func TestRealAccessListsComeBackExactly(t *testing.T) {
 		})
 	}
 }
-
-// BenchmarkLoadAmericasLarge times a load through the API, until the views have all of it.
-func BenchmarkLoadAmericasLarge(b *testing.B) {
-	changes := readHPLabs(b, "americas_large").Changes()
-	for b.Loop() {
-		b.StopTimer()
-		n := ts.Serve(b, b.TempDir(), "--postgres", ts.Database(b)).NewTenant("")
-		b.StartTimer()
-		n.Load(changes)
-		n.Revision()
-	}
-	b.ReportMetric(float64(len(changes)), "changes")
-}

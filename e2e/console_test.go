@@ -27,6 +27,8 @@ func TestAnAuditorFindsWhoCouldReadBeforeARevocationAndWhy(t *testing.T) {
 	b.press("History").fill("Resource", "folder:hr\r").shows("revoked viewer on folder:hr from user:bo.", "the payroll migration is done")
 	b.press("revision 8").shows("− lost user:bo read doc:salaries")
 	b.press("Go to just before it").fill("Resource", "doc:salaries\r").shows("In the past revision 7 of 9", "user:bo viewer on folder:hr")
+	b.focus("Date and time")
+	b.keys("\r").shows("revision 7 of 9")
 	b.press("Why user:bo").shows("Allowed", "WHO user:bo IS GRANTED viewer covers read ON folder:hr contains doc:salaries", "helps with the payroll migration")
 
 	// Someone else opens the link, and moves on by the chart.

@@ -106,3 +106,14 @@ func TestAKeyHasItsRolesUntilItIsRevoked(t *testing.T) {
 
 	sh.run(exitOK, "key create idle").notes("has no role")
 }
+
+func TestASlipIsNamedAndNotReportedAsDone(t *testing.T) {
+	sh := demoShell(t)
+	sh.run(exitOK, "revoke user:adaa viewer /").notes("has no grant").prints("with 1 warning").omits("revoked")
+	sh.run(exitError, "grant user:ada Viewer /").notes(`there is "viewer"`)
+	sh.run(1, "check user:adaa read doc:keys --explain").prints("nothing stored names user:adaa")
+}
+
+func TestHistoryShowsTheChangesThatItsFilterNames(t *testing.T) {
+	demoShell(t).run(exitOK, "history --principal user:dee").prints("added user:dee to group:hr and made 6 other changes").omits("user:ada")
+}

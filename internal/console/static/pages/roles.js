@@ -67,7 +67,7 @@ async function matrix(view) {
     },
   };
   return section("What each role allows",
-    Boolean(moreRoles) && aside(`${count(moreRoles ?? 0, "more role")} match. Narrow the filter to see them.`),
+    Boolean(moreRoles) && aside(`Scroll sideways for ${count(shown.length, "role")}. ${count(moreRoles ?? 0, "other")} match; narrow the filter to see them.`),
     paged(source, grid, "No action matches."),
     aside("(✓) comes from a pattern or an included role, and “if” has a condition."),
     view.mayChange("admin") && h("p", {}, review),

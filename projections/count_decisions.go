@@ -2,7 +2,6 @@ package projections
 
 import (
 	"context"
-	"math"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -60,7 +59,7 @@ func (v *Views) CountDecisions(ctx context.Context, f *pb.ListDecisionsRequest, 
 		}
 	} else {
 		oldest := f.GetUntil()
-		stopped, err := v.searchDecisions(ctx, f, decisionPlace{math.MaxInt64, math.MaxInt}, maxCountedBlocks, func(d *pb.Decision) bool {
+		stopped, err := v.searchDecisions(ctx, f, newestDecision, maxCountedBlocks, func(d *pb.Decision) bool {
 			oldest = d.GetTime()
 			counts[oldest.AsTime().Sub(since)/width].add(d)
 			return true

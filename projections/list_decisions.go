@@ -59,9 +59,12 @@ type decisionPlace struct {
 	left  int
 }
 
+// newestDecision is where a search starts.
+var newestDecision = decisionPlace{math.MaxInt64, math.MaxInt}
+
 // ListDecisions returns a page of the decisions that match f's filters, newest first.
 func (v *Views) ListDecisions(ctx context.Context, f *pb.ListDecisionsRequest, p Page) (page []*pb.Decision, next []string, err error) {
-	from := decisionPlace{math.MaxInt64, math.MaxInt}
+	from := newestDecision
 	if len(p.After) == 2 {
 		from.block, _ = strconv.ParseInt(p.After[0], 10, 64)
 		from.left, _ = strconv.Atoi(p.After[1])

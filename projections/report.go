@@ -99,7 +99,7 @@ func (s *Snapshot) ExpiringReport(principal string, by time.Time) Report {
 
 func (s *Snapshot) eachDecision(ctx context.Context, f *pb.ListDecisionsRequest, visit func(*pb.Decision) (more bool)) error {
 	f.Tenant = s.tenant
-	stopped, err := s.views.searchDecisions(ctx, f, decisionPlace{math.MaxInt64, math.MaxInt}, math.MaxInt, visit)
+	stopped, err := s.views.searchDecisions(ctx, f, newestDecision, math.MaxInt, visit)
 	if stopped != nil && err == nil {
 		return domain.ErrInvalid.Because("TOO_MANY", "the report would have more than %d rows; give fewer days, or a principal", maxReportGroups)
 	}

@@ -19,11 +19,10 @@ import (
 	"github.com/grantlog/grantlog/internal/importer"
 	"github.com/grantlog/grantlog/internal/pages"
 	"github.com/grantlog/grantlog/internal/phrase"
+	"github.com/grantlog/grantlog/internal/scim"
 	"github.com/grantlog/grantlog/internal/textfile"
 	pb "github.com/grantlog/grantlog/proto/grantlog/v1"
 )
-
-const scimSource = "scim"
 
 // An importRun is one import's settings, and its way to the tenant.
 type importRun struct {
@@ -42,7 +41,7 @@ func (c *cli) importFormatCommand(cmd *cobra.Command, reader importer.Reader) *c
 	flags.BoolVar(&run.prune, "prune", false, "also remove the grants and memberships that this source added and the files no longer have")
 	flags.StringVar(&run.source, "source", cmd.Name(), "the `NAME` that marks what this import adds")
 	return clientCommand(cmd, func(ctx context.Context, s session, paths []string) error {
-		if run.source == "" || run.source == scimSource {
+		if run.source == "" || run.source == scim.Source {
 			return fmt.Errorf("--source cannot be %q, which marks what others made; choose another name", run.source)
 		}
 		files, err := c.readImportFiles(paths, strings.HasSuffix(cmd.Use, "PATH..."))

@@ -84,7 +84,7 @@ func (x *index) has(principal string) bool {
 
 // stored returns a copy of what the directory said of a principal, or nil.
 func (x *index) stored(principal string) object {
-	if s := x.state.Principal(principal).GetAttributes().GetFields()[source].GetStructValue(); s != nil {
+	if s := x.state.Principal(principal).GetAttributes().GetFields()[Source].GetStructValue(); s != nil {
 		return s.AsMap()
 	}
 	return nil

@@ -34,7 +34,7 @@ func (c *call) resource(principal string, withMembers bool) object {
 	o["schemas"], o["id"], o["meta"] = schemas, idOf(principal), object{"resourceType": c.kind.name, "location": c.location(principal)}
 	if c.kind == groups && withMembers {
 		members := []any{}
-		for _, member := range c.state.DirectMembers(principal, source) {
+		for _, member := range c.state.DirectMembers(principal, Source) {
 			members = append(members, object{"value": idOf(member), "display": member})
 		}
 		o["members"] = members

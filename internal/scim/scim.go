@@ -22,10 +22,10 @@ import (
 // MediaType is that of requests and answers.
 const MediaType = "application/scim+json"
 
-const (
-	// source names the directory's memberships, and its attribute.
-	source = "scim"
+// Source names the directory's memberships, and its attribute.
+const Source = "scim"
 
+const (
 	coreSchemas    = "urn:ietf:params:scim:schemas:core:2.0:"
 	messageSchemas = "urn:ietf:params:scim:api:messages:2.0:"
 )

@@ -75,11 +75,11 @@ func (c *call) remove(principal string) error {
 	}
 	removals, _ := c.memberChanges(principal, nil)
 	for _, above := range c.state.Subjects(domain.Identity{Principal: principal}) {
-		if slices.Contains(c.state.DirectMembers(above.ID, source), principal) {
+		if slices.Contains(c.state.DirectMembers(above.ID, Source), principal) {
 			removals = append(removals, removal(above.ID, principal))
 		}
 	}
-	forget := &structpb.Struct{Fields: map[string]*structpb.Value{source: structpb.NewNullValue()}}
+	forget := &structpb.Struct{Fields: map[string]*structpb.Value{Source: structpb.NewNullValue()}}
 	return c.send(append(removals, &pb.Change{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: principal, Attributes: forget}}})...)
 }
 
@@ -91,14 +91,14 @@ func (c *call) disabling(principal string) []*pb.Change {
 	attributes := object{disabledMark: true}
 	if stored := c.stored(principal); c.has(principal) {
 		set(stored, "active", false)
-		attributes[source] = stored
+		attributes[Source] = stored
 	}
 	marked, _ := structpb.NewStruct(attributes) // It was stored as one.
 	return []*pb.Change{{Kind: &pb.Change_PutPrincipal{PutPrincipal: &pb.PutPrincipal{Id: principal, Disabled: new(true), Attributes: marked}}}}
 }
 
 func removal(group, member string) *pb.Change {
-	return &pb.Change{Kind: &pb.Change_RemoveMember{RemoveMember: &pb.Membership{Group: group, Member: member, Source: source}}}
+	return &pb.Change{Kind: &pb.Change_RemoveMember{RemoveMember: &pb.Membership{Group: group, Member: member, Source: Source}}}
 }
 
 // store makes a principal what a resource says. What ends access goes first and alone, so that it holds even if the
@@ -106,7 +106,7 @@ func removal(group, member string) *pb.Change {
 func (c *call) store(principal string, resource object, fault error) error {
 	var ending, rest []*pb.Change
 	put := &pb.PutPrincipal{Id: principal}
-	attributes := object{source: resource}
+	attributes := object{Source: resource}
 	if c.kind == groups {
 		ending, rest = c.memberChanges(principal, asList(get(resource, "members")))
 	} else {
@@ -139,7 +139,7 @@ func (c *call) store(principal string, resource object, fault error) error {
 	if put.Attributes, err = structpb.NewStruct(attributes); err != nil {
 		return domain.ErrInvalid.Because(invalidValue, "an attribute cannot be stored: %v", err)
 	}
-	if put.Disabled != nil || !proto.Equal(put.Attributes.GetFields()[source], c.state.Principal(principal).GetAttributes().GetFields()[source]) {
+	if put.Disabled != nil || !proto.Equal(put.Attributes.GetFields()[Source], c.state.Principal(principal).GetAttributes().GetFields()[Source]) {
 		rest = slices.Insert(rest, 0, &pb.Change{Kind: &pb.Change_PutPrincipal{PutPrincipal: put}})
 	}
 	return c.send(rest...)
@@ -192,14 +192,14 @@ func (c *call) memberChanges(group string, members []any) (removals, additions [
 			wanted[member] = true
 		}
 	}
-	for _, member := range c.state.DirectMembers(group, source) {
+	for _, member := range c.state.DirectMembers(group, Source) {
 		if !wanted[member] {
 			removals = append(removals, removal(group, member))
 		}
 		delete(wanted, member)
 	}
 	for _, member := range slices.Sorted(maps.Keys(wanted)) {
-		additions = append(additions, &pb.Change{Kind: &pb.Change_AddMember{AddMember: &pb.Membership{Group: group, Member: member, Source: source}}})
+		additions = append(additions, &pb.Change{Kind: &pb.Change_AddMember{AddMember: &pb.Membership{Group: group, Member: member, Source: Source}}})
 	}
 	return removals, additions
 }

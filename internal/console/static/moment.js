@@ -10,14 +10,21 @@ import { inputTime, parseTime, timeText } from "./time.js";
 
 const MOST_NUMBERED = 12;
 
+/** @type {WeakMap<View, Promise<pb.GetActivityResponseJson>>} */
+const asked = new WeakMap();
+
 /**
- * Returns the revision and the time of a view's moment.
+ * Returns the revision and the time of a view's moment. The parts of a view share one call, unless it fails.
  * @param {View} view
  */
 export async function momentOf(view) {
-  const { revision, time } = view.at ?? {};
-  if (!revision && !time) return undefined;
-  const found = await view.call("AuditService/GetActivity", { at: view.at, periods: 1 });
+  if (!view.at) return undefined;
+  const answer = asked.get(view) ?? view.call("AuditService/GetActivity", { at: view.at, periods: 1 });
+  asked.set(view, answer);
+  const found = await answer.catch((/** @type {unknown} */ error) => {
+    asked.delete(view);
+    throw error;
+  });
   return { revision: Number(found.revision ?? 0), time: found.time };
 }
 
